@@ -1,0 +1,3 @@
+def analyze() -> None:
+    """Take the recordings to the report."""
+    raise NotImplementedError

@@ -1,0 +1,3 @@
+def calibrate() -> None:
+    """Play a reference sound and store the meter's reading."""
+    raise NotImplementedError

@@ -1,0 +1,3 @@
+def check() -> None:
+    """Check that this booth is ready."""
+    raise NotImplementedError

@@ -1,0 +1,3 @@
+def decompose() -> None:
+    """Decompose evoked responses or TRFs into shared components."""
+    raise NotImplementedError

@@ -1,0 +1,3 @@
+def hum() -> None:
+    """Turn one sung file into a hummed one."""
+    raise NotImplementedError

@@ -1,0 +1,3 @@
+def run() -> None:
+    """Run a session."""
+    raise NotImplementedError

@@ -1,0 +1,3 @@
+def score() -> None:
+    """Score behaviour, from the journals alone."""
+    raise NotImplementedError

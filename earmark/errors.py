@@ -1,0 +1,46 @@
+"""The one error and the one warning that users are meant to read."""
+
+import difflib
+import os
+import warnings
+from collections.abc import Iterable
+
+Location = str | os.PathLike[str]
+
+
+class EarmarkError(ValueError):
+    """Bad input. The message names the file, the place in it, the cause and the fix."""
+
+    def __init__(
+        self, cause: str, fix: str = "", file: Location | None = None, place: str = ""
+    ) -> None:
+        # All four go to `args`, so that the error survives the trip back from a worker.
+        super().__init__(cause, fix, file, place)
+        self.cause, self.fix, self.file, self.place = cause, fix, file, place
+
+    def __str__(self) -> str:
+        return _message(self.cause, self.fix, self.file, self.place)
+
+
+class EarmarkWarning(UserWarning):
+    """Work went on, but the user should know how."""
+
+
+def warn(cause: str, fix: str = "", file: Location | None = None, place: str = "") -> None:
+    """Issue an `EarmarkWarning`, worded like an error."""
+    warnings.warn(_message(cause, fix, file, place), EarmarkWarning, stacklevel=2)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Return the fix for an unknown name: the nearest real one, or else all of them."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    return f"Choose from: {', '.join(by_folded.values())}." if by_folded else "Remove it."
+
+
+def _message(cause: str, fix: str, file: Location | None, place: str) -> str:
+    where = ", ".join(str(part) for part in (file, place) if part)
+    sentences = [part if part.endswith((".", "?")) else f"{part}." for part in (cause, fix) if part]
+    return (f"{where}: " if where else "") + " ".join(sentences)

@@ -1,0 +1,84 @@
+"""Writing files whole or not at all, and hashing them."""
+
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from earmark.errors import EarmarkError
+
+
+def scratch_beside(path: Path) -> Path:
+    """Return an unused hidden name on the same disk as `path`, with the same suffix."""
+    return path.with_name(f".part-{uuid.uuid4().hex[:8]}{path.suffix}")
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` only if the block ends without error."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = scratch_beside(path)
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(path)
+    except OSError as error:
+        if error.filename in (None, str(scratch)):
+            error.filename = str(path)
+        raise
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def whole_folder(path: Path) -> Iterator[Path]:
+    """Yield a scratch folder that becomes `path`, which must be absent or empty."""
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise EarmarkError("this already exists", "Name a new or empty folder", path)
+    path = path.resolve()
+    scratch = scratch_beside(path)
+    scratch.mkdir(parents=True)
+    try:
+        yield scratch
+        if path.exists():
+            # The folder itself stays, as a console may be standing in it.
+            for entry in list(scratch.iterdir()):
+                entry.rename(path / entry.name)
+        else:
+            scratch.rename(path)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 with the same bytes on every system."""
+    with whole_file(path) as scratch:
+        scratch.write_bytes(text.encode())
+
+
+def visible_files(folder: Path) -> list[Path]:
+    """List the files below a folder in a fixed order, without what systems leave there."""
+    found = (path for path in folder.rglob("*") if path.is_file())
+    return sorted(
+        (path for path in found if not any(map(_is_litter, path.relative_to(folder).parts))),
+        key=Path.as_posix,
+    )
+
+
+def _is_litter(name: str) -> bool:
+    return name.startswith((".", "~$")) or name.lower() in {"thumbs.db", "desktop.ini", "__macosx"}
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def fingerprint(*values: object) -> str:
+    """Hash JSON-like values; the order of a mapping's keys does not matter."""
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,159 @@
+"""The HTML page that every report is made of."""
+
+import base64
+import io
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+from urllib.parse import quote
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from earmark.cells import EMPTY
+from earmark.files import write_text
+from earmark.names import item_name
+from earmark.resources import ASSETS, versions
+from earmark.tables import column_names, write_table
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_ROWS_SHOWN = 200
+
+Rows = Iterable[Mapping[str, Any]]
+
+
+def new_figure(width: float = 7.0, height: float = 3.0) -> Figure:
+    """Return a figure, sized in inches, that needs no display and no pyplot state."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def plain_label(text: str) -> str:
+    """Keep Matplotlib from reading a user's text as mathematics."""
+    return text.replace("$", r"\$")
+
+
+class Page:
+    """A page built from top to bottom. All text is escaped, and pictures are embedded.
+
+    A figure or table that is given a `name` is also saved beside the page, as
+    `figures/<name>.svg` and `tables/<name>.tsv`; `written` lists every file saved.
+    """
+
+    def __init__(self, path: Path, title: str, *, simulated: bool = False) -> None:
+        self.path, self.title, self.simulated = path, title, simulated
+        self.written: list[Path] = []
+        self._blocks: list[dict[str, Any]] = []
+
+    def heading(self, text: str, level: Literal[2, 3] = 2) -> None:
+        self._add("heading", text=text, level=level)
+
+    def paragraph(self, text: str) -> None:
+        self._add("paragraph", text=text)
+
+    def notice(self, text: str, tone: Literal["good", "warning", "problem"] = "warning") -> None:
+        self._add("notice", text=text, tone=tone)
+
+    def players(self, sounds: Mapping[str, Path]) -> None:
+        """Add a player for each labelled sound or MP4 file. These are linked, not embedded."""
+        players = [
+            {"label": label, "link": self._link(path), "video": path.suffix == ".mp4"}
+            for label, path in sounds.items()
+        ]
+        self._add("players", players=players)
+
+    def picture(self, path: Path, caption: str) -> None:
+        """Embed a PNG file."""
+        self._add("figure", source=_data_uri(path.read_bytes(), "png"), caption=caption, link=None)
+
+    def table(
+        self,
+        rows: Rows,
+        caption: str = "",
+        *,
+        name: str | None = None,
+        columns: Sequence[str] | None = None,
+        folded: bool = False,
+    ) -> None:
+        """Add a table; for a DataFrame pass `frame.to_dict("records")`."""
+        rows = list(rows)
+        columns = list(columns or column_names(rows))
+        link = None
+        if name:
+            path = self._beside("tables", name, ".tsv")
+            label = {"simulated": True} if self.simulated else {}
+            labelled = [{**row, **label} for row in rows]
+            write_table(path, labelled, list(dict.fromkeys([*columns, *label])))
+            link = self._link(path)
+        shown = rows[:_ROWS_SHOWN] if name else rows
+        self._add(
+            "table",
+            caption=caption,
+            columns=columns,
+            rows=[[_shown(row.get(column)) for column in columns] for row in shown],
+            total=len(rows),
+            link=link,
+            folded=folded,
+        )
+
+    def figure(
+        self, figure: Figure, caption: str, *, name: str | None = None, rows: Rows | None = None
+    ) -> None:
+        """Add a figure, with the table of the numbers that it shows."""
+        if self.simulated:
+            figure.text(1, 1, "simulated data", ha="right", va="bottom", size=8, color="#B00020")
+        png, link = io.BytesIO(), None
+        figure.savefig(png, format="png", dpi=130, bbox_inches="tight")
+        if name:
+            svg = io.StringIO()
+            figure.set_layout_engine("none")  # laid out once already, which is the slow part
+            # Text stays editable, and the same figure gives the same bytes.
+            with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "earmark"}):
+                figure.savefig(svg, format="svg", bbox_inches="tight", metadata={"Date": None})
+            path = self._beside("figures", name, ".svg")
+            write_text(path, svg.getvalue())
+            link = self._link(path)
+        self._add("figure", source=_data_uri(png.getvalue(), "png"), caption=caption, link=link)
+        if rows is not None:
+            self.table(rows, "The numbers in this figure", name=name, folded=True)
+
+    def write(self) -> Path:
+        environment = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(ASSETS / "report"), autoescape=True, trim_blocks=True
+        )
+        html = environment.get_template("page.html").render(
+            title=self.title,
+            simulated=self.simulated,
+            blocks=self._blocks,
+            version=versions()["earmark"],
+        )
+        write_text(self.path, html)
+        self.written.append(self.path)
+        return self.path
+
+    def _add(self, kind: str, **content: object) -> None:
+        self._blocks.append({"kind": kind, **content})
+
+    def _beside(self, folder: str, name: str, suffix: str) -> Path:
+        path = self.path.parent / folder / f"{item_name(name)}{suffix}"
+        self.written.append(path)
+        return path
+
+    def _link(self, path: Path) -> str:
+        return quote(Path(os.path.relpath(path, self.path.parent)).as_posix())
+
+
+def _data_uri(content: bytes, image_type: str) -> str:
+    return f"data:image/{image_type};base64,{base64.b64encode(content).decode()}"
+
+
+def _shown(value: Any) -> str:
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return EMPTY if math.isnan(value) else f"{value:{'.0f' if abs(value) >= 1e4 else '.4g'}}"
+    return EMPTY if value is None else str(value)

@@ -1,0 +1,1 @@
+"""The settings files, `study.toml` and `rig.toml`."""

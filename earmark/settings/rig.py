@@ -1,0 +1,7 @@
+"""One booth's devices."""
+
+from earmark.settings.section import Section
+
+
+class Rig(Section):
+    """This booth: sound device, screen, keys, triggers and calibration."""

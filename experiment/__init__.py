@@ -1,0 +1,6 @@
+"""Running sessions and scoring them."""
+
+import lazy_loader
+
+# The public names are those in __init__.pyi; each is imported when first used.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
