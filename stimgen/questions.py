@@ -14,7 +14,7 @@ from earmark.tables import read_table
 MAX_QUESTION_LENGTH = 1000
 MAX_CHOICE_LENGTH = 200
 QUESTION_ALIASES = {"options": "choices", "correct": "answer", "correct_answer": "answer"}
-_CHOICE_COLUMN = re.compile(r"(?:choice|option)_?(\d+|[a-z])")
+_CHOICE_COLUMN = re.compile(r"(?:choice|option)_?(\d+|[a-i])")
 
 
 def read_question_table(
