@@ -29,6 +29,8 @@ def create_study(folder: Path, paradigm: str, sources: Path | None = None) -> No
         templates = ASSETS / "templates" / paradigm
         for path in visible_files(templates):
             _copy(path, root / path.relative_to(templates))
+        with (root / "texts.toml").open("ab") as texts:
+            texts.write((ASSETS / "templates" / "common" / "texts.toml").read_bytes())
         for relative, path in track(originals.items(), "Copying sources", len(originals)):
             _copy(path, root / "sources" / relative)
 
