@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from earmark.errors import EarmarkError, suggest
 from earmark.names import inside
@@ -114,3 +114,13 @@ def decimal_mark(rows: Sequence[Sequence[str]], separator: str) -> DecimalMark:
     if marks == {","} or (not marks and separator == ";"):
         return ","
     return "." if marks == {"."} else "unknown"
+
+
+def shown(value: Any) -> str:
+    """Return a value as a table shows it to a reader."""
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return EMPTY if math.isnan(value) else f"{value:{'.0f' if abs(value) >= 1e4 else '.4g'}}"
+    return EMPTY if value is None else str(value)

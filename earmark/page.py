@@ -2,7 +2,6 @@
 
 import base64
 import io
-import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -13,7 +12,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from earmark.cells import EMPTY
+from earmark.cells import shown
 from earmark.files import write_text
 from earmark.names import item_name
 from earmark.resources import ASSETS, versions
@@ -88,12 +87,12 @@ class Page:
             labelled = [{**row, **label} for row in rows]
             write_table(path, labelled, list(dict.fromkeys([*columns, *label])))
             link = self._link(path)
-        shown = rows[:_ROWS_SHOWN] if name else rows
+        listed = rows[:_ROWS_SHOWN] if name else rows
         self._add(
             "table",
             caption=caption,
             columns=columns,
-            rows=[[_shown(row.get(column)) for column in columns] for row in shown],
+            rows=[[shown(row.get(column)) for column in columns] for row in listed],
             total=len(rows),
             link=link,
             folded=folded,
@@ -148,12 +147,3 @@ class Page:
 
 def _data_uri(content: bytes, image_type: str) -> str:
     return f"data:image/{image_type};base64,{base64.b64encode(content).decode()}"
-
-
-def _shown(value: Any) -> str:
-    value = value.item() if hasattr(value, "item") else value
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return EMPTY if math.isnan(value) else f"{value:{'.0f' if abs(value) >= 1e4 else '.4g'}}"
-    return EMPTY if value is None else str(value)

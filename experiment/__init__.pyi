@@ -1,0 +1,1 @@
+from .scoring.sensitivity import d_prime as d_prime

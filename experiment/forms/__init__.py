@@ -1,0 +1,1 @@
+"""Forms that a participant fills in once."""

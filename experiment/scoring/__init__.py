@@ -1,0 +1,1 @@
+"""Behaviour, from journals or from other software's tables."""

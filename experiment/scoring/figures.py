@@ -1,0 +1,85 @@
+"""Figures of behaviour."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import ndtr, ndtri
+
+from earmark.page import COLOURS, new_figure, plain_label
+
+Scores = Sequence[Mapping[str, Any]]
+
+
+def roc_figure(scores: Scores) -> Figure:
+    """Plot each listener's rates over curves of equal d′."""
+    figure = new_figure(4.4, 4.2)
+    axes = figure.subplots()
+    fpr = ndtr(np.linspace(-5, 5, 200))
+    for sensitivity in range(4):
+        axes.plot(fpr, ndtr(ndtri(fpr) + sensitivity), color="0.8", linewidth=0.8, zorder=0)
+        corner = (float(ndtr(-sensitivity / 2)), float(ndtr(sensitivity / 2)))
+        axes.annotate(f"d′ = {sensitivity}", corner, color="0.5", size=8, va="top", zorder=0)
+    for index, (stream, rows) in enumerate(_grouped(scores, "attend").items()):
+        axes.scatter(
+            [row["fpr"] for row in rows],
+            [row["tpr"] for row in rows],
+            color=COLOURS[index % len(COLOURS)],
+            marker="os^Dv"[index % 5],
+            alpha=0.75,
+            label=f"attend {stream}",
+            clip_on=False,
+        )
+    axes.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
+    axes.set(xlabel="False positive rate", ylabel="True positive rate")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(loc="lower right", frameon=False)
+    return figure
+
+
+def d_prime_figure(scores: Scores, by: str) -> Figure:
+    figure = new_figure(max(3.6, 1.2 * len(_grouped(scores, by))), 3.4)
+    axes = figure.subplots()
+    _listener_dots(axes, scores, by, "d_prime")
+    axes.axhline(0, color="0.6", linewidth=0.8, linestyle="--")
+    axes.set(ylabel="d′", xlabel="Attended" if by == "attend" else "Condition")
+    return figure
+
+
+def accuracy_figure(scores: Scores) -> Figure:
+    kinds = _grouped(scores, "kind")
+    figure = new_figure(4.0 * len(kinds), 3.4)
+    panels = figure.subplots(1, len(kinds), squeeze=False, sharey=True)[0]
+    for axes, (kind, rows) in zip(panels, kinds.items(), strict=True):
+        _listener_dots(axes, rows, "condition", "accuracy")
+        chance = float(np.mean([row["chance"] for row in rows]))
+        axes.axhline(chance, color="0.6", linewidth=0.8, linestyle="--")
+        axes.set(title=f"{kind} questions", xlabel="Condition", ylim=(-0.05, 1.05))
+    panels[0].set_ylabel("Proportion correct")
+    return figure
+
+
+def _grouped(scores: Scores, by: str) -> dict[str, list[Mapping[str, Any]]]:
+    groups: dict[str, list[Mapping[str, Any]]] = {}
+    for row in scores:
+        groups.setdefault(plain_label(row[by] or "all"), []).append(row)
+    return dict(sorted(groups.items()))
+
+
+def _listener_dots(axes: Axes, scores: Scores, by: str, measure: str) -> None:
+    """Draw a dot for each listener, joined across groups, and a bar at each group's mean."""
+    groups = _grouped(scores, by)
+    subjects = sorted({row["subject"] for row in scores})
+    spread = np.linspace(-0.12, 0.12, len(subjects) + 2)[1:-1]
+    values = np.full((len(groups), len(subjects)), np.nan)
+    for index, rows in enumerate(groups.values()):
+        for row in rows:
+            values[index, subjects.index(row["subject"])] = row[measure]
+        axes.scatter(index + spread, values[index], color=COLOURS[index % len(COLOURS)], s=22)
+        axes.hlines(np.nanmean(values[index]), index - 0.25, index + 0.25, color="black")
+    axes.plot(np.arange(len(groups))[:, None] + spread, values, color="0.85", zorder=0)
+    axes.set_xticks(range(len(groups)), groups)
+    axes.set_xlim(-0.6, len(groups) - 0.4)
+    axes.spines[["top", "right"]].set_visible(False)

@@ -1,0 +1,92 @@
+"""Telling hits from false alarms among key presses."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, astuple, dataclass
+from typing import Any
+
+from earmark.records.plan import Target
+from earmark.settings.scoring import ScoringSettings
+from experiment.scoring.sensitivity import detection_scores
+
+# Far below any key's precision; it keeps a press at exactly the window's end inside it.
+_ROUNDING_S = 1e-9
+
+
+@dataclass(frozen=True)
+class PressCounts:
+    hits: int = 0
+    targets: int = 0
+    false_alarms: int = 0
+    distractors: int = 0
+    unprompted: int = 0
+
+    def __add__(self, other: "PressCounts") -> "PressCounts":
+        return PressCounts(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+
+
+@dataclass(frozen=True)
+class PressTrial:
+    """What was heard and pressed in one trial, in seconds from the sound's start."""
+
+    subject: str
+    trial: str
+    condition: str | None
+    attend: str | None
+    targets: Sequence[Target]
+    presses: Sequence[float]
+
+
+def count_presses(
+    offsets: Sequence[float], targets: Sequence[Target], window_s: float
+) -> PressCounts:
+    """Give each press to the latest event before it, attended or not.
+
+    A press past the window, or a second one on the same event, is unprompted. Of two events
+    with one onset, the attended one takes the press.
+    """
+    events = sorted(targets, key=lambda target: (target.onset, target.attended))
+    onsets = [event.onset for event in events]
+    latest = ((bisect_right(onsets, offset) - 1, offset) for offset in offsets)
+    answered = {
+        i for i, offset in latest if i >= 0 and offset - onsets[i] <= window_s + _ROUNDING_S
+    }
+    hits = sum(events[index].attended for index in answered)
+    attended = sum(event.attended for event in events)
+    return PressCounts(
+        hits=hits,
+        targets=attended,
+        false_alarms=len(answered) - hits,
+        distractors=len(events) - attended,
+        unprompted=len(offsets) - len(answered),
+    )
+
+
+def press_scores(
+    trials: Iterable[PressTrial], settings: ScoringSettings, by: Sequence[str] = ("attend",)
+) -> list[dict[str, Any]]:
+    """Pool the counts of each subject's trials that agree in the fields `by`, and score them."""
+    pooled: dict[tuple[str | None, ...], PressCounts] = defaultdict(PressCounts)
+    names = ("subject", *by)
+    for trial in trials:
+        key = tuple(getattr(trial, name) for name in names)
+        pooled[key] += count_presses(trial.presses, trial.targets, settings.window_s)
+    return [
+        {
+            **dict(zip(names, key, strict=True)),
+            **asdict(counts),
+            **detection_scores(
+                counts.hits,
+                counts.targets,
+                counts.false_alarms,
+                counts.distractors,
+                settings.correction,
+            ),
+        }
+        for key, counts in sorted(pooled.items(), key=lambda entry: _natural_order(entry[0]))
+    ]
+
+
+def _natural_order(key: Sequence[str | None]) -> list[str]:
+    return [part.zfill(9) if part and part.isdecimal() else part or "" for part in key]

@@ -1,0 +1,169 @@
+"""`earmark score` on journals and tables whose scores can be counted by eye."""
+
+import pandas as pd
+import pytest
+
+from earmark.records import events as ev
+from earmark.records.plan import Target, Trial
+from earmark.records.questions import Question
+from earmark.scaffold import create_study
+
+EVENTS = [Target(onset=onset, attended=onset in (2, 10)) for onset in (2, 6, 10, 14)]
+
+
+def attempt(number, trial, presses=(), answers=(), outcome="finished", targets=EVENTS, **plan):
+    row = Trial(trial=trial, block=1, item="piece", stimulus="stimuli/piece/mix.wav", **plan)
+    yield ev.TrialBegun(time=0, attempt=number, trial=row, duration=20, targets=targets)
+    for offset in presses:
+        yield ev.KeyPressed(time=offset, key="space", attempt=number, offset=offset)
+    for question, choice in answers:
+        yield ev.Answered(
+            time=21, attempt=number, question_id="q", question=question, choice=choice,
+            response_time=1.5,
+        )  # fmt: skip
+    if outcome:
+        yield ev.TrialEnded(time=22, attempt=number, outcome=outcome)
+
+
+def write_journal(folder, subject, trials, *groups):
+    start = ev.RunStarted(
+        time=0, subject=subject, paradigm="custom", simulated=True, trials=trials, hashes={},
+        date="2000-01-01T00:00:00+00:00",
+    )  # fmt: skip
+    path = folder / "sessions" / f"sub-{subject}" / "journal.jsonl"
+    path.parent.mkdir(parents=True)
+    events = [start, *(event for group in groups for event in group)]
+    path.write_text("".join(event.model_dump_json() + "\n" for event in events), "utf-8")
+    return path
+
+
+def table(path):
+    return pd.read_csv(path, sep="\t", dtype={"subject": str})
+
+
+@pytest.fixture
+def study(tmp_path):
+    create_study(tmp_path / "study", "custom")
+    return tmp_path / "study"
+
+
+@pytest.fixture
+def pressed(study):
+    write_journal(
+        study, "01", 5,
+        attempt(1, 1, [2.5, 6.5], attend="guitar", training=True),
+        attempt(2, 2, [6.5, 14.5], attend="guitar", outcome="repeated"),
+        attempt(3, 2, [2.5, 11.5, 19], attend="guitar"),
+        attempt(4, 3, [2.5, 2.7, 6.1], attend="guitar"),
+        attempt(5, 4, [2.5, 10.5], attend="piano"),
+        attempt(6, 5, [6.5], attend="piano", outcome=None),
+    )  # fmt: skip
+    return study
+
+
+def test_only_finished_trials_outside_training_count(earmark, pressed):
+    assert "4 of 5 trials" in earmark("score", pressed).err
+    scores = table(pressed / "results" / "scores.tsv")
+    assert list(scores.columns[:10]) == [
+        *("subject", "attend", "hits", "targets", "false_alarms", "distractors"),
+        *("unprompted", "tpr", "fpr", "d_prime"),
+    ]
+    assert scores.iloc[:, :9].values.tolist() == [
+        ["01", "guitar", 3, 4, 1, 4, 2, 0.75, 0.25],
+        ["01", "piano", 2, 2, 0, 2, 0, 1, 0],
+    ]
+    assert scores.d_prime.tolist() == pytest.approx([1.34898, 1.93484], abs=1e-5)
+    assert scores.corrected.tolist() == [False, True]
+    assert scores.simulated.all()
+    assert "simulated" in (pressed / "results/behaviour/figures/behaviour-roc.svg").read_text()
+
+
+def test_rescoring_with_another_window_and_correction(earmark, pressed, tmp_path):
+    earmark("score", pressed, "--window", 1, "--correction", "HALF", "--out", tmp_path / "again")
+    scores = table(tmp_path / "again" / "scores.tsv")
+    assert scores.hits.tolist() == [2, 2]
+    assert scores.d_prime.tolist() == pytest.approx([0.67449, 1.34898], abs=1e-5)
+    assert set(zip(scores.window_s, scores.correction, strict=True)) == {(1, "half")}
+    assert not (pressed / "results").exists()
+    assert "above 0 and at most 60" in earmark("score", pressed, "--window", 0, status=1).err
+
+
+def test_a_damaged_journal_is_named_and_the_others_are_scored(earmark, pressed):
+    path = write_journal(pressed, "02", 1, attempt(1, 1, [2.5]))
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join([lines[0], lines[1][:30], *lines[2:]]))
+    assert "journal.jsonl, line 2: the line is damaged" in earmark("score", pressed, status=1).err
+    assert set(table(pressed / "results" / "scores.tsv").subject) == {"01"}
+
+
+def test_questions_excerpts_and_forms(earmark, study):
+    markup = "=1+1<script>alert(1)</script>"
+    content = Question(text="Who?", choices=("a", markup, "c", "d"), answer=1)
+    heard, foil = (Question(kind="excerpt", text="?", choices=("y", "n"), answer=a) for a in (0, 1))
+    ratings = range(1, 39)
+    write_journal(
+        study, "01", 2,
+        attempt(1, 1, answers=[(content, 1), (content, 0)], condition="speech", targets=None),
+        attempt(
+            2, 2, answers=[(heard, 0)] * 3 + [(heard, 1), (foil, 0)] + [(foil, 1)] * 3,
+            condition="hum", targets=None,
+        ),
+        [ev.FormAnswered(time=0, form="gold-msi", item=f"q{n:02}", value=7) for n in ratings],
+        [ev.FormAnswered(time=0, form="about", item="language", value=markup)],
+    )  # fmt: skip
+    earmark("score", study)
+    scores = table(study / "results" / "scores.tsv")
+    assert scores[["condition", "kind", "accuracy", "chance"]].values.tolist() == [
+        ["hum", "excerpt", 0.75, 0.5],
+        ["speech", "content", 0.5, 0.25],
+    ]
+    folder = study / "results" / "behaviour"
+    excerpts = table(folder / "tables" / "behaviour-excerpts.tsv")
+    assert excerpts.d_prime.tolist() == pytest.approx([1.34898] * 2, abs=1e-5)
+    assert table(folder / "tables" / "gold-msi-scales.tsv").general[0] == 13 * 7 + 5
+    assert table(folder / "tables" / "form-about.tsv").language[0] == "'" + markup
+    html = (folder / "index.html").read_text("utf-8")
+    assert "&lt;script&gt;" in html and "<script>" not in html
+
+
+def test_nothing_to_score(earmark, study):
+    assert "no sessions" in earmark("score", study, status=1).err
+    assert "--presses" in earmark("score", status=1).err
+
+
+@pytest.fixture
+def score_tables(earmark, tmp_path):
+    def run(presses, targets, status=0):
+        (tmp_path / "p.csv").write_text(presses)
+        (tmp_path / "t.csv").write_text(targets)
+        tables = ("--presses", tmp_path / "p.csv", "--targets", tmp_path / "t.csv")
+        return earmark("score", *tables, "--out", tmp_path / "out", status=status)
+
+    return run
+
+
+VIBRATOS = "Trial;Onset;Instrument\n1;2,5;guitar\n1;6;piano\n1;9;Guitar\n"
+
+
+def test_tables_from_other_software(score_tables, tmp_path):
+    score_tables("Participant,Trial,Attend,Time\nA,01,Guitar,3\nA,1,,7\nB,1,piano,\n", VIBRATOS)
+    assert table(tmp_path / "out" / "scores.tsv").iloc[:, :7].values.tolist() == [
+        ["A", "guitar", 1, 2, 1, 1, 0],
+        ["B", "piano", 0, 1, 0, 2, 0],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("A,2,guitar,3", "line 2, column 'trial': t.csv has no events"),
+        ("A,1,,3", "neither table says what A attended"),
+        ("A,1,guitar,3\nA,1,piano,4", "line 3, column 'attend'"),
+        ("A,1,guitar,3000", "Give times in seconds"),
+        ("A,1,guitr,3", "Did you mean 'guitar'?"),
+        ("A,1,guitar,soon", "'soon' is not a number"),
+    ],
+)
+def test_tables_that_do_not_fit_are_refused(score_tables, tmp_path, rows, message):
+    assert message in score_tables(f"subject,trial,attend,time\n{rows}", VIBRATOS, status=1).err
+    assert not (tmp_path / "out").exists()
