@@ -62,6 +62,7 @@ class TriggerSent(Event):
     kind: TriggerKind
     attempt: int | None = None
     offset: float | None = None
+    late: float | None = None  # that point of the sound left the card at `time - late`
 
 
 class KeyPressed(Event):

@@ -1,7 +1,204 @@
 """One booth's devices."""
 
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
 from earmark.settings.section import Section
+from earmark.settings.video import VideoDisplay
+
+FORMAT = 1
+# People clear a name by emptying its quotation marks as often as by removing its line.
+Name = Annotated[str | None, BeforeValidator(lambda v: v.strip() or None if type(v) is str else v)]
+KeyName = Annotated[str, BeforeValidator(lambda v: str(v).lower() if type(v) in (str, int) else v)]
+KeyNames = Annotated[
+    tuple[KeyName, ...], BeforeValidator(lambda v: [v] if type(v) in (str, int) else v)
+]
+_BIOSEMI_PULSE_MS = 8
+
+
+class Sound(Section):
+    """The sound card. Sound goes to its channels 1 and 2."""
+
+    device: Name = Field(
+        None,
+        examples=["Speakers (RME Fireface), Windows WASAPI"],
+        description="Its name, or a part that no other device has; `earmark check` lists them. "
+        "Unset, the system's default is used.",
+    )
+    exclusive: bool = Field(
+        False,
+        description="Windows WASAPI only: keep other programs and the system's effects off it.",
+    )
+    buffer_ms: float = Field(
+        80,
+        ge=5,
+        le=500,
+        description="Raise it if there are underruns. It does not shift onsets or triggers.",
+    )
+    earphone_delay_ms: float = Field(
+        0,
+        ge=0,
+        le=500,
+        description="From the card to the ear, which analysis takes out: about 1 for the tubes "
+        "of insert earphones, plus the latency that a loopback measures.",
+    )
+
+
+class Level(Section):
+    """How loud. One gain serves the whole study, so level ratios between files stay."""
+
+    db_spl: float | None = Field(
+        None,
+        ge=0,
+        le=100,
+        examples=[65],
+        description="The RMS level of a session's sounds taken together; 65 in the audiovisual "
+        "paper. It needs `earmark calibrate`.",
+    )
+    gain_db: float = Field(
+        0, ge=-100, le=40, description="Used while db_spl is unset: 0 plays the files as they are."
+    )
+    ceiling_db_spl: float = Field(
+        85,
+        ge=40,
+        le=100,
+        description="Ours: a calibrated booth refuses to start if any file's RMS level is higher.",
+    )
+
+
+class Calibration(Section):
+    """Written by `earmark calibrate`."""
+
+    full_scale_db_spl: float | None = Field(
+        None,
+        ge=30,
+        le=170,
+        examples=[100.0],
+        description="The level that samples with an RMS of 1 would have at the ear.",
+    )
+    device: Name = Field(None, examples=[""], description="The sound device that was measured.")
+    date: Name = Field(None, examples=[""], description="The day on which it was measured.")
+
+
+class Screen(Section):
+    """The participant's screen."""
+
+    number: int = Field(0, ge=0, le=15, description="0 is the main screen, 1 the second.")
+    fullscreen: bool = Field(True, description="Turn it off only to try things out.")
+    size_px: tuple[Annotated[int, Field(ge=320, le=16384)], ...] = Field(
+        (1280, 720),
+        min_length=2,
+        max_length=2,
+        description="The window's width and height when it does not fill the screen.",
+    )
+    font: Name = Field(
+        None, examples=["Noto Sans"], description="An installed font that has the texts' letters."
+    )
+
+
+class Keys(Section):
+    """The participant's keys, or those that a button box types."""
+
+    respond: KeyNames = Field(("space",), min_length=1, description="Pressed at a target.")
+    proceed: KeyName = Field("return", min_length=1, description="Goes on to the next page.")
+
+
+class SerialTrigger(Section):
+    """Triggers through a serial or USB port."""
+
+    port: Name = Field(None, examples=["COM3"], description="Such as COM3 or /dev/ttyUSB0.")
+    kind: Literal["plain", "biosemi", "triggerbox"] = Field(
+        "plain",
+        description="BioSemi's USB interface and a plain device get one byte for each code; "
+        "a Brain Products TriggerBox also gets a zero after it.",
+    )
+    baud: int = Field(115200, ge=1200, le=4_000_000, description="Bits per second.")
+    zero_after: bool = Field(
+        False, description="For a plain device that holds a code until it gets a zero."
+    )
+
+
+class ParallelTrigger(Section):
+    """Triggers through a parallel port."""
+
+    address: Annotated[Name, BeforeValidator(lambda v: hex(v) if type(v) is int else v)] = Field(
+        None, examples=["0x0378"], description="Such as 0x0378 on Windows, /dev/parport0 on Linux."
+    )
+
+
+class LslTrigger(Section):
+    """Triggers as a Lab Streaming Layer marker stream."""
+
+    name: Name = Field(None, examples=["Earmark"], description="The stream's name.")
+
+
+class SyncTrigger(Section):
+    """A pulse on a spare channel of the sound card at each start, mark and end."""
+
+    channel: int | None = Field(
+        None,
+        ge=2,
+        le=64,
+        examples=[3],
+        description="Counted from 1. With 2, the sound is on channel 1 alone.",
+    )
+    amplitude: float = Field(0.5, gt=0, le=1, description="The pulse's height; 1 is full scale.")
+
+
+class Triggers(Section):
+    """Marks in the EEG. Every kind that is set below is used."""
+
+    pulse_ms: float = Field(
+        10, ge=1, le=100, description="How long a code lasts: at least two samples of the EEG."
+    )
+    gap_ms: float = Field(
+        10, ge=1, le=100, description="The least rest between codes: two samples as well."
+    )
+    mark_interval_s: float = Field(
+        5, ge=0.5, le=600, description="Ours: marks within a trial let analysis measure drift."
+    )
+    serial: SerialTrigger = SerialTrigger()
+    parallel: ParallelTrigger = ParallelTrigger()
+    lsl: LslTrigger = LslTrigger()
+    sync: SyncTrigger = SyncTrigger()
+
+    @property
+    def spacing_s(self) -> float:
+        """The least time from one code to the next."""
+        return (self.pulse_ms + self.gap_ms) / 1000
+
+    @model_validator(mode="after")
+    def _pulses_stay_apart(self) -> Self:
+        if self.serial.kind == "biosemi" and self.pulse_ms < _BIOSEMI_PULSE_MS:
+            raise ValueError(
+                f"BioSemi's interface holds each code for {_BIOSEMI_PULSE_MS} ms, so shorter "
+                f"pulses could merge. Set pulse_ms to {_BIOSEMI_PULSE_MS} or more"
+            )
+        return self
+
+
+class Loopback(Section):
+    """A cable from output channel 1 to an input, with which `earmark check` measures timing."""
+
+    device: Name = Field(None, examples=["Line In"], description="The input device's name.")
+    channel: int = Field(1, ge=1, le=64, description="The input channel, counted from 1.")
+    max_jitter_ms: float = Field(
+        1, gt=0, le=50, description="Ours: the check fails above this standard deviation."
+    )
 
 
 class Rig(Section):
     """This booth: sound device, screen, keys, triggers and calibration."""
+
+    format: int = Field(
+        FORMAT, ge=1, le=FORMAT, description="The version of this file's format. Leave it as it is."
+    )
+    sound: Sound = Sound()
+    level: Level = Level()
+    calibration: Calibration = Calibration()
+    screen: Screen = Screen()
+    video: VideoDisplay = VideoDisplay()
+    keys: Keys = Keys()
+    triggers: Triggers = Triggers()
+    loopback: Loopback = Loopback()
