@@ -35,11 +35,15 @@ def whole_file(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def require_vacant(path: Path) -> None:
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise EarmarkError("this already exists", "Name a new or empty folder", path)
+
+
 @contextmanager
 def whole_folder(path: Path) -> Iterator[Path]:
     """Yield a scratch folder that becomes `path`, which must be absent or empty."""
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
-        raise EarmarkError("this already exists", "Name a new or empty folder", path)
+    require_vacant(path)
     path = path.resolve()
     scratch = scratch_beside(path)
     scratch.mkdir(parents=True)

@@ -1,3 +1,48 @@
-def demo() -> None:
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from earmark.commands import Jobs, stage
+from earmark.commands.analyze import analyze
+from earmark.commands.build import build
+from earmark.commands.score import score
+from earmark.commands.simulate import simulate
+from earmark.console import say
+
+LISTENERS = 4
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    paradigm: Annotated[
+        Literal["bach", "sung", "av"] | None,
+        typer.Option(case_sensitive=False, help="Run this study alone, not all three."),
+    ] = None,
+    jobs: Jobs = 1,
+) -> None:
     """Run every stage on generated material and simulated listeners."""
-    raise NotImplementedError
+    from earmark.files import require_vacant
+
+    require_vacant(folder)
+    studies = {paradigm: folder} if paradigm else {p: folder / p for p in ("bach", "sung", "av")}
+    for name, study in studies.items():
+        say(f"\n== {name}: generated material, simulated listeners ==")
+        generate_study(study, name)
+        build(study, subjects=LISTENERS, jobs=jobs)
+        simulate(study, subjects=LISTENERS)
+        score(study)
+        analyze(study, jobs=jobs)
+    say("\nOpen in a browser:")
+    for study in studies.values():
+        say(study.resolve() / "results" / "report.html")
+
+
+def generate_study(folder: Path, paradigm: str) -> None:
+    """Make a study whose sources are generated, with settings that suit their small size."""
+    from earmark.scaffold import create_study
+    from earmark.settings.editing import change_settings
+
+    create_study(folder, paradigm)
+    stage(f"stimgen.{paradigm}.demo:write_sources")(folder / "sources")
+    change_settings(folder / "study.toml", stage(f"stimgen.{paradigm}.demo:SETTINGS"))

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator, model_validator
 
 
 class Section(BaseModel):
@@ -30,6 +30,14 @@ class Section(BaseModel):
             field = cls.model_fields.get(name)
             folded[name] = _as_spelt(value, choices(field.annotation)) if field else value
         return folded
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _truth_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and bool not in (annotation, *get_args(annotation)):
+            raise ValueError(f"'{str(value).lower()}' is not allowed, as this is not a switch")
+        return value
 
 
 def choices(annotation: Any) -> list[Any]:
