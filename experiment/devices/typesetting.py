@@ -1,0 +1,199 @@
+"""Drawing a view as a picture.
+
+Qt, which comes with PsychoPy, sets the text: it shapes joined scripts, orders mixed directions,
+breaks lines without spaces, and takes a missing letter from another font. PsychoPy's own text
+needs to be told each text's direction and font.
+"""
+
+import sys
+import unicodedata
+from dataclasses import dataclass
+from functools import cache
+
+from PyQt6.QtCore import QRect, Qt
+from PyQt6.QtGui import QColor, QFont, QFontMetrics, QGuiApplication, QImage, QPainter, QPen
+
+from experiment.session.views import View
+
+_WHITE, _GREY, _BLUE, _AMBER = map(QColor, ("#F0F0F0", "#A0A0A0", "#0072B2", "#E69F00"))
+_LINES_PER_SCREEN = 25
+_SMALLEST_PX = 6
+_SMALL = 0.7
+_CENTRED = Qt.AlignmentFlag.AlignHCenter.value
+_LEADING = Qt.AlignmentFlag.AlignLeft.value  # Qt mirrors it for right-to-left text
+
+
+@dataclass(frozen=True)
+class Picture:
+    width: int
+    height: int
+    rgba: bytes  # rows from the bottom up, as OpenGL has them
+    options: tuple[QRect, ...] = ()
+
+
+@cache
+def _application() -> object:
+    # On Linux the off-screen platform has all the fonts and needs fewer libraries.
+    platform = ["-platform", "offscreen"] if sys.platform == "linux" else []
+    return QGuiApplication.instance() or QGuiApplication(["earmark", *platform])
+
+
+def is_right_to_left(text: str) -> bool:
+    """Tell a text's direction by its first letter, as Unicode does."""
+    kinds = map(unicodedata.bidirectional, text)
+    return next((kind for kind in kinds if kind in ("L", "R", "AL")), "L") != "L"
+
+
+def undrawable(text: str, font: str | None) -> str:
+    """Return the characters for which no font on this computer has a shape."""
+    _application()
+    metrics = QFontMetrics(QFont(font) if font else QFont())
+    visible = (c for c in dict.fromkeys(text) if unicodedata.category(c)[0] in "LMNPS")
+    return "".join(c for c in visible if not metrics.inFontUcs4(ord(c)))
+
+
+def draw_view(view: View, width: int, height: int, font: str | None = None) -> Picture:
+    """Draw a view in the middle of the screen, in letters small enough for all of it to fit."""
+    image = _blank(width, height)
+    size = min(height, width * 3 // 4) // _LINES_PER_SCREEN
+    with QPainter(image) as painter:
+        if view.cross:
+            _draw_cross(painter, width, height)
+        while True:
+            needed = _Column(painter, width, 0, size, font, measuring=True).set(view).y
+            if needed <= 0.88 * height or size <= _SMALLEST_PX:
+                break
+            size = size * 9 // 10
+        column = _Column(painter, width, max(0, height - needed) // 2, size, font).set(view)
+    return _picture(image, tuple(column.options))
+
+
+def draw_banner(message: str, width: int, height: int, font: str | None = None) -> Picture:
+    """Draw a strip for the foot of a screen of this size."""
+    size = min(height // 40, width // 60)
+    image = _blank(width, 2 * size)
+    with QPainter(image) as painter:
+        _Column(painter, width, size // 3, size, font).paragraphs(message, _AMBER)
+    return _picture(image)
+
+
+def _blank(width: int, height: int) -> QImage:
+    _application()
+    image = QImage(width, height, QImage.Format.Format_RGBA8888_Premultiplied)
+    image.fill(QColor("black"))
+    return image
+
+
+def _picture(image: QImage, options: tuple[QRect, ...] = ()) -> Picture:
+    flipped = image.mirrored()
+    bits = flipped.constBits()
+    assert bits is not None
+    return Picture(image.width(), image.height(), bits.asstring(image.sizeInBytes()), options)
+
+
+def _draw_cross(painter: QPainter, width: int, height: int) -> None:
+    arm, half = height // 36, max(1, height // 400)
+    x, y = width // 2, height // 2
+    painter.fillRect(x - arm, y - half, 2 * arm, 2 * half, QColor("white"))
+    painter.fillRect(x - half, y - arm, 2 * half, 2 * arm, QColor("white"))
+
+
+class _Column:
+    """Sets the parts of a view one below the other, or only measures them."""
+
+    def __init__(
+        self,
+        painter: QPainter,
+        screen_width: int,
+        top: int,
+        size: int,
+        font: str | None,
+        *,
+        measuring: bool = False,
+    ) -> None:
+        self.y = top
+        self.options: list[QRect] = []
+        self._painter, self._size, self._font, self._measuring = painter, size, font, measuring
+        self._middle, self._width = screen_width // 2, screen_width * 84 // 100
+
+    def set(self, view: View) -> "_Column":
+        self.paragraphs(view.heading, _GREY, _SMALL)
+        self.paragraphs(view.text, _WHITE)
+        if view.options:
+            self._list(view)
+        if view.entry is not None:
+            self._field(view.entry)
+        self.paragraphs(view.notice, _AMBER, _SMALL)
+        self.paragraphs(view.hint, _GREY, _SMALL)
+        self.y -= self._size
+        return self
+
+    def paragraphs(self, text: str, colour: QColor, scale: float = 1) -> None:
+        if not text:
+            return
+        self._use(colour, scale)
+        for paragraph in text.split("\n"):
+            paragraph = paragraph or " "
+            box = self._box(self._width, self._extent(paragraph, self._width).height())
+            self._write(paragraph, box, _CENTRED, is_right_to_left(paragraph))
+            self.y += box.height()
+        self.y += self._size
+
+    def _list(self, view: View) -> None:
+        mirrored = is_right_to_left(view.text)
+        self._use(_WHITE, 0.9)
+        pad = self._size // 5
+        gutter = 2 * self._size if any(option.key for option in view.options) else 3 * pad
+        room = self._width - 2 * gutter
+        extents = [self._extent(option.label, room) for option in view.options]
+        width = max(extent.width() for extent in extents) + gutter + 4 * pad
+        for index, (option, extent) in enumerate(zip(view.options, extents, strict=True)):
+            row = self._box(width, extent.height() + 2 * pad)
+            if index == view.selected and not self._measuring:
+                self._painter.fillRect(row, _BLUE)
+            inner = row.adjusted(0, pad, 0, 0)
+            key = QRect(inner.right() - gutter if mirrored else inner.x(), inner.y(), gutter, 9999)
+            label = inner.adjusted(*((0, 0, -gutter, 0) if mirrored else (gutter, 0, 0, 0)))
+            self._write(option.key, key, _CENTRED, False)
+            self._write(option.label, label, _LEADING, mirrored)
+            self.options.append(row)
+            self.y += row.height()
+        self.y += self._size
+
+    def _field(self, entry: str) -> None:
+        self._use(_WHITE, 1)
+        pad, width, text = self._size // 3, self._width * 3 // 4, f"{entry}_"
+        box = self._box(width, self._extent(text, width).height() + 2 * pad)
+        self._write(text, box.adjusted(0, pad, 0, 0), _CENTRED, is_right_to_left(entry))
+        if not self._measuring:
+            self._painter.setPen(QPen(_GREY, 2))
+            self._painter.drawRect(box)
+        self.y += box.height() + self._size
+
+    def _use(self, colour: QColor, scale: float) -> None:
+        font = QFont(self._font) if self._font else QFont()
+        font.setPixelSize(max(1, round(self._size * scale)))
+        self._painter.setFont(font)
+        self._painter.setPen(colour)
+
+    def _box(self, width: int, height: int) -> QRect:
+        return QRect(self._middle - width // 2, self.y, width, height)
+
+    def _wrapping(self, text: str, width: int) -> int:
+        """Break lines between words, or anywhere if one word is wider than the column."""
+        flag = Qt.TextFlag.TextWordWrap.value
+        fits = self._painter.boundingRect(QRect(0, 0, width, 0), flag, text).width() <= width
+        return flag if fits else Qt.TextFlag.TextWrapAnywhere.value
+
+    def _extent(self, text: str, width: int) -> QRect:
+        return self._painter.boundingRect(QRect(0, 0, width, 0), self._wrapping(text, width), text)
+
+    def _write(self, text: str, box: QRect, alignment: int, right_to_left: bool) -> None:
+        if self._measuring:
+            return
+        direction = Qt.LayoutDirection
+        self._painter.setLayoutDirection(
+            direction.RightToLeft if right_to_left else direction.LeftToRight
+        )
+        flags = alignment | self._wrapping(text, box.width()) | Qt.TextFlag.TextDontClip.value
+        self._painter.drawText(box, flags, text)

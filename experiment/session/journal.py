@@ -1,0 +1,112 @@
+"""Writing a journal as things happen, so that a crash loses none of them."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from earmark.errors import EarmarkError
+from earmark.files import write_text
+from earmark.records.events import Event, RunStarted
+from earmark.records.journal import Session
+
+_SYNC_SECONDS = 0.5
+Observer = Callable[[Event], None]
+
+
+@contextmanager
+def session_lock(journal: Path) -> Iterator[None]:
+    """Keep other runs out of a session. The system frees the lock when a process dies."""
+    folder = journal.parent
+    folder.parent.mkdir(exist_ok=True)
+    lock = FileLock(folder.with_name(f".{folder.name}.lock"), timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise EarmarkError(
+            "this session is running in another window", "Go on there, or stop it first", folder
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class Journal:
+    """One run's end of a journal, and the session that its lines add up to.
+
+    Each line goes to the system at once, where it outlives this process. A thread forces lines
+    on to the disk, against a power cut, so that a slow disk never holds up a trial.
+    """
+
+    def __init__(self, path: Path, session: Session, start: RunStarted) -> None:
+        self.path, self.session = path, session
+        self.observers: list[Observer] = []
+        self._fault: OSError | None = None
+        self._closing = threading.Event()
+        resumed = path.exists()
+        if not resumed:
+            write_text(path, _line(start))
+        self._file = path.open("ab", buffering=0)
+        try:
+            if resumed:
+                self._append(("" if _ends_a_line(path) else "\n") + _line(start))
+        except EarmarkError:
+            self._file.close()
+            raise
+        session.add(start)
+        self._syncer = threading.Thread(target=self._keep_synced, daemon=True)
+        self._syncer.start()
+
+    @property
+    def writable(self) -> bool:
+        return self._fault is None
+
+    def write(self, event: Event) -> None:
+        self._append(_line(event))
+        self.session.add(event)
+        for observe in self.observers:
+            observe(event)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._syncer.join()
+        self._file.close()
+
+    def _append(self, text: str) -> None:
+        data = text.encode()
+        try:
+            # Nothing may follow a failed write, as only a run's last line may be torn.
+            while data and self.writable:
+                data = data[self._file.write(data) :]
+        except OSError as error:
+            self._fault = error
+        if self._fault:
+            raise EarmarkError(
+                f"the journal cannot be written ({self._fault.strerror})",
+                "Free some space on the disk, or connect it again",
+                self.path,
+            )
+
+    def _keep_synced(self) -> None:
+        last = False
+        while not last:
+            last = self._closing.wait(_SYNC_SECONDS)
+            try:
+                os.fsync(self._file.fileno())
+            except OSError as error:
+                self._fault = self._fault or error
+                return
+
+
+def _line(event: Event) -> str:
+    return event.model_dump_json() + "\n"
+
+
+def _ends_a_line(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(-1, os.SEEK_END)
+        return file.read() == b"\n"

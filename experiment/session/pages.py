@@ -1,0 +1,65 @@
+"""Screens between trials: instructions, breaks, pauses and feedback."""
+
+import math
+
+from earmark.records.journal import Attempt
+from experiment.scoring.presses import count_presses
+from experiment.session.loop import Loop
+from experiment.session.texts import Texts
+from experiment.session.views import View
+
+
+def show_page(loop: Loop, texts: Texts, name: str, text: str | None = None) -> None:
+    """Show a text until the participant goes on, which a pause does not allow."""
+    proceed = loop.booth.keys.proceed
+    view = View(text=text or texts(name), hint=texts("hint_proceed"), asks=proceed)
+    loop.note("page", view.text, name=name)
+    while True:
+        hold_while_paused(loop, texts)
+        loop.show(view)
+        while not loop.operator.paused:
+            keys = loop.poll()
+            if any(key.name == proceed and key.time >= loop.shown_at for key in keys):
+                return
+
+
+def hold_while_paused(loop: Loop, texts: Texts) -> None:
+    if loop.operator.paused:
+        loop.show(View(text=texts("session_paused")))
+    while loop.operator.paused:
+        loop.poll()
+
+
+def count_down(loop: Loop, texts: Texts, ends_at: float) -> None:
+    """Show the time left in a break, until it is up or the operator ends the break."""
+    loop.operator.in_break = True
+    try:
+        while loop.operator.in_break and (left := math.ceil(ends_at - loop.now() - 1e-6)) > 0:
+            loop.show(View(text=texts("break_running", time=minutes_and_seconds(left))))
+            while loop.operator.in_break and loop.now() < ends_at - left + 1:
+                loop.poll(ends_at - left + 1)
+    finally:
+        loop.operator.in_break = False
+
+
+def minutes_and_seconds(seconds: float) -> str:
+    return "{}:{:02}".format(*divmod(max(0, round(seconds)), 60))
+
+
+def feedback(attempt: Attempt, texts: Texts, window_s: float) -> str:
+    """Say how a training trial went; empty if it asked for nothing."""
+    lines = []
+    if attempt.targets is not None:
+        offsets = [press.offset for press in attempt.presses if press.offset is not None]
+        counts = count_presses(offsets, attempt.targets, window_s)
+        lines.append(texts("feedback_hits", hits=counts.hits, targets=counts.targets))
+        if counts.distractors:
+            wrong = {"false_alarms": counts.false_alarms, "distractors": counts.distractors}
+            lines.append(texts("feedback_false_alarms", **wrong))
+        lines.append(texts("feedback_unprompted", unprompted=counts.unprompted))
+    for given in attempt.answers:
+        right = given.question.answer
+        if right is not None:
+            name = "feedback_right" if given.choice == right else "feedback_wrong"
+            lines.append(texts(name, answer=given.question.choices[right]))
+    return "\n".join(lines)

@@ -1,0 +1,80 @@
+"""What can be on a screen, and what the runner asks of a screen and a keyboard."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+TYPED = "typed"
+
+
+class Key(NamedTuple):
+    """A key that went down, at a time on the run's clock.
+
+    A character, as the keyboard's layout gives it, comes apart from its key, under the name
+    `TYPED`. A click on an option has the name `click` and the option's position as its text.
+    """
+
+    name: str
+    time: float
+    text: str = ""
+
+
+class Option(NamedTuple):
+    key: str
+    label: str
+
+
+@dataclass(frozen=True)
+class View:
+    """One screenful, from top to bottom. Parts that are empty take no room."""
+
+    heading: str = ""
+    text: str = ""
+    cross: bool = False
+    options: tuple[Option, ...] = ()
+    selected: int | None = None
+    entry: str | None = None
+    notice: str = ""
+    hint: str = ""
+    # What the view waits for: a `Question`, a `FormItem`, or the name of a key.
+    asks: object = None
+
+
+CROSS = View(cross=True)
+
+
+@dataclass(frozen=True)
+class FrameReport:
+    late: int = 0
+    dropped: int = 0
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+class TrialPicture(Protocol):
+    """What is seen while a sound plays: the cross or a video."""
+
+    def refresh(self, offset_now: Callable[[], float]) -> float:
+        """Show what is due at this offset in the sound; return the offset of the next change."""
+        ...
+
+    def report(self) -> FrameReport: ...
+
+
+class Screen(Protocol):
+    def show(self, view: View) -> None:
+        """Return once the view is on the screen."""
+        ...
+
+    def tell_operator(self, message: str) -> None:
+        """Keep a line at the screen's foot, over whatever else is shown; empty removes it."""
+        ...
+
+    def trial_picture(self, video: Path | None) -> AbstractContextManager[TrialPicture]: ...
+
+
+class Keyboard(Protocol):
+    def wait(self, until: float) -> list[Key]:
+        """Return the keys since the last call, at `until` or sooner, with or without any."""
+        ...
