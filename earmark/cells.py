@@ -17,6 +17,7 @@ _FLAGS = {
     **dict.fromkeys(("false", "no", "n", "0", "falsch", "faux", "falso", "nein", "non"), False),
 }
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED_WITH_DECIMALS = re.compile(r"[+-]?\d{1,3}([.,\s'])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,10 @@ class Row:
                 f"'{text}' could be a decimal or a number in the thousands",
                 f"Write {text}0 for the first or {text.replace(grouped[1], '')} for the second",
             )
+        parts = _GROUPED_WITH_DECIMALS.fullmatch(text)
+        plain = text.replace(parts[1], "") if parts else text
         try:
-            value = float(text.replace(",", ".").replace("−", "-").replace("_", "?"))
+            value = float(plain.replace(",", ".").replace("−", "-").replace("_", "?"))
         except ValueError:
             value = math.nan
         if not math.isfinite(value):

@@ -49,8 +49,8 @@ def read_press_tables(presses: Path, targets: Path) -> list[PressTrial]:
 
 
 def _key(row: Row, column: str) -> str:
-    """Spreadsheets drop leading zeros, so `01` and `1` are one label."""
-    return row.text(column).casefold().removeprefix("sub-").lstrip("0")
+    """Other software turns labels into numbers, so `01`, `1` and `1.0` are one label."""
+    return row.text(column).casefold().removeprefix("sub-").removesuffix(".0").lstrip("0")
 
 
 def _trial(subject: str, events: Sequence[Row], presses: Sequence[Row]) -> PressTrial:
@@ -72,8 +72,13 @@ def _trial(subject: str, events: Sequence[Row], presses: Sequence[Row]) -> Press
             )
             for row in events
         ],
-        presses=[row.number("time") for row in presses if row.get("time")],
+        presses=[row.number("time") for row in presses if _has_press(row)],
     )
+
+
+def _has_press(row: Row) -> bool:
+    """MATLAB, R and PsychoPy each have their own word for no response."""
+    return (row.get("time") or "na").lower() not in ("na", "nan", "none")
 
 
 def _common(column: str, rows: Sequence[Row]) -> str | None:

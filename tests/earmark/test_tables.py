@@ -20,6 +20,7 @@ SAVED = {
     "semicolons": CLEAN.replace(",", ";").replace(".", ",").encode(),
     "separator hint": b"sep=;\n" + CLEAN.replace(",", ";").encode(),
     "quoted decimal comma": CLEAN.replace("1.5", '"1,5"').encode(),
+    "thousands": CLEAN.replace(",", ";").replace("1.5", "1,5").replace("1250", "1.250,0").encode(),
     "letter case": CLEAN.replace("item,rest_s", " ITEM , Rest S").encode(),
     "empty rows": ("\n,\n" + CLEAN.replace("\n", "\n,\n\n")).encode(),
     "title": ("Songs; first, second; third\n\n" + CLEAN).encode(),
