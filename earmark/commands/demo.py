@@ -10,7 +10,8 @@ from earmark.commands.score import score
 from earmark.commands.simulate import simulate
 from earmark.console import say
 
-LISTENERS = 4
+# Phase coherence needs two listeners for each stimulus, which takes eight.
+LISTENERS = {"bach": 4, "sung": 4, "av": 8}
 
 
 def demo(
@@ -25,12 +26,12 @@ def demo(
     from earmark.files import require_vacant
 
     require_vacant(folder)
-    studies = {paradigm: folder} if paradigm else {p: folder / p for p in ("bach", "sung", "av")}
+    studies = {paradigm: folder} if paradigm else {p: folder / p for p in LISTENERS}
     for name, study in studies.items():
         say(f"\n== {name}: generated material, simulated listeners ==")
         generate_study(study, name)
-        build(study, subjects=LISTENERS, jobs=jobs)
-        simulate(study, subjects=LISTENERS)
+        build(study, subjects=LISTENERS[name], jobs=jobs)
+        simulate(study, subjects=LISTENERS[name])
         score(study)
         analyze(study, jobs=jobs)
     say("\nOpen in a browser:")
