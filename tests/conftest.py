@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 from earmark.cli import main
 from tests.support import DATA, Outcome, missing
 
+pytest_plugins = ["tests.booth"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

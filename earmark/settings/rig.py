@@ -164,6 +164,10 @@ class Triggers(Section):
     sync: SyncTrigger = SyncTrigger()
 
     @property
+    def any_set(self) -> bool:
+        return any((self.serial.port, self.parallel.address, self.lsl.name, self.sync.channel))
+
+    @property
     def spacing_s(self) -> float:
         """The least time from one code to the next."""
         return (self.pulse_ms + self.gap_ms) / 1000

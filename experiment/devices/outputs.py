@@ -72,7 +72,7 @@ class Outputs:
     def stop(self) -> None:
         """Cut the sound short. Its remaining marks and its end code are not sent."""
         if self._playback and not self._playback.finished(self.clock.now()):
-            self.card.stop()
+            self.card.stop(self._playback)
 
     def announce(self, subject: str, run: int) -> None:
         """Send the codes that tell whose recording this is. Runs count from 1."""

@@ -31,6 +31,7 @@ class Playback:
         self.pulses = pulses  # the frames at which the sync channel goes high
         self.duration = len(samples) / rate
         self.underruns = 0
+        self.stopping = False  # set while a cut waits for the card's next block
         self.stopped_at: int | None = None  # the frame at which it was cut short
         # From each of these offsets on, the clock reads `origin + offset`.
         self._anchors: list[tuple[float, float]] = []
@@ -75,13 +76,14 @@ class SoundCard(Protocol):
 
     name: str
     rate: int
+    warnings: list[str]  # what the operator should know about it
 
     def play(self, playback: Playback) -> None:
-        """Begin the sound as soon as it allows, and return at once. The last one must be over."""
+        """Begin the sound as soon as it allows, and return at once."""
         ...
 
-    def stop(self) -> None:
-        """Cut the sound short and set its `stopped_at`; harmless when nothing plays."""
+    def stop(self, playback: Playback) -> None:
+        """Cut the sound short, and set its `stopped_at` once that is known."""
         ...
 
     def check(self) -> None:

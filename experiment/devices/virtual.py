@@ -40,6 +40,7 @@ class VirtualCard:
 
     def __init__(self, clock: VirtualClock, rate: int) -> None:
         self._clock, self.rate = clock, rate
+        self.warnings: list[str] = []
         self.playback: Playback | None = None
         self.lost_at = math.inf
 
@@ -48,9 +49,9 @@ class VirtualCard:
         if self._clock.now() < self.lost_at:
             playback.report(0, max(self._clock.now() + _LATENCY_S, playback.not_before))
 
-    def stop(self) -> None:
-        if self.playback and self.playback.stopped_at is None:
-            self.playback.stopped_at = self._next_frame(self.playback)
+    def stop(self, playback: Playback) -> None:
+        if playback.stopped_at is None:
+            playback.stopped_at = self._next_frame(playback)
 
     def underrun(self, seconds: float = 0.05) -> None:
         """Put a gap into the sound that is playing."""

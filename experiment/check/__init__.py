@@ -1,0 +1,1 @@
+"""Is this booth ready? The checks, and calibration."""

@@ -1,0 +1,161 @@
+"""The real sound card: one PortAudio stream for the whole session."""
+
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from earmark.errors import EarmarkError
+from earmark.settings.rig import Rig
+from experiment.devices.clock import Clock
+from experiment.devices.errors import DeviceLost, import_lab
+from experiment.devices.feeder import Feeder, Timeline
+from experiment.devices.playback import Playback
+from experiment.devices.portaudio import (
+    driver_settings,
+    find_device,
+    look_again,
+    running_rate,
+)
+
+_START_LIMIT_S = 6.0  # an idle PulseAudio sink takes up to 2 s to wake
+_SETTLE_S = 0.3
+_SILENT_LIMIT_S = 2.0
+_RATE_TOLERANCE = 0.001
+
+
+class PortAudioCard:
+    """Samples go out as they are but for the gain: no ramp, no dither and no resampling."""
+
+    def __init__(self, clock: Clock, rig: Rig, rate: int, *, stereo: bool = False) -> None:
+        look_again()
+        self._clock, self.rate = clock, rate
+        self._device = find_device(rig.sound.device, "output")
+        self.name = self._device.full_name
+        self.warnings: list[str] = []
+        ears, channels = self._layout(rig, stereo)
+        self._feeder = Feeder(rate, ears, rig.triggers)
+        self._stream = self._open(rig, channels)
+        self._timeline = Timeline(rate, self._stream.latency)
+        self._called_at = clock.now()
+        self._closed = False
+        try:
+            self._start()
+            self._check_driver(rig)
+        except BaseException:
+            self.close()
+            raise
+
+    def play(self, playback: Playback) -> None:
+        self._feeder.play(playback)
+
+    def stop(self, playback: Playback) -> None:
+        playback.stopping = True
+
+    def check(self) -> None:
+        silent = self._clock.now() - self._called_at > _SILENT_LIMIT_S
+        if silent:
+            # If it was this whole program that stood still, the card's thread soon catches up.
+            self._clock.sleep(0.1)
+            silent = self._clock.now() - self._called_at > _SILENT_LIMIT_S
+        if silent or not self._stream.active:
+            raise DeviceLost(
+                f"the sound device '{self.name}' stopped playing",
+                "Check its cable and power, and plug it in again",
+            )
+
+    def close(self) -> None:
+        if not self._closed:
+            self._closed = True
+            # A driver whose device has gone may never return.
+            closing = threading.Thread(target=self._release, daemon=True)
+            closing.start()
+            closing.join(_SILENT_LIMIT_S)
+
+    def _release(self) -> None:
+        self._stream.stop(ignore_errors=True)
+        self._stream.close(ignore_errors=True)
+
+    def _layout(self, rig: Rig, stereo: bool) -> tuple[int, int]:
+        """Return how many channels carry the sound, and how many the stream has."""
+        sync = rig.triggers.sync.channel
+        ears = 1 if sync == 2 or self._device.channels == 1 else 2
+        if sync and sync > self._device.channels:
+            raise EarmarkError(
+                f"'{self.name}' has no channel {sync} for the sync pulses, only "
+                f"{self._device.channels}",
+                "Change `channel` under [triggers.sync] in rig.toml, or choose another device",
+            )
+        if stereo and ears == 1:
+            raise EarmarkError(
+                f"the study has stereo sounds and '{self.name}' has one channel left for them",
+                "Choose a device with more channels, and put any sync pulses on channel 3 or above",
+            )
+        # Given an odd number, systems guess at a layout and mix the last channel into the others.
+        channels = max(ears, sync or 0)
+        return ears, min(channels + channels % 2, self._device.channels)
+
+    def _open(self, rig: Rig, channels: int) -> Any:
+        sounddevice = import_lab("sounddevice")
+        try:
+            return sounddevice.OutputStream(
+                device=self._device.index,
+                samplerate=self.rate,
+                channels=channels,
+                dtype="float32",
+                latency=rig.sound.buffer_ms / 1000,
+                dither_off=True,
+                extra_settings=driver_settings(
+                    self._device,
+                    exclusive=rig.sound.exclusive,
+                    may_resample=rig.sound.device is None,
+                ),
+                callback=self._fill,
+            )
+        except sounddevice.PortAudioError as error:
+            raise self._refusal(error) from None
+
+    def _start(self) -> None:
+        """Return once the card is taking samples steadily, as its first time stamps are off."""
+        try:
+            self._stream.start()
+        except import_lab("sounddevice").PortAudioError as error:
+            raise self._refusal(error) from None
+        limit = self._clock.now() + _START_LIMIT_S
+        while self._timeline.frames < (self._stream.latency + _SETTLE_S) * self.rate:
+            if self._clock.now() > limit:
+                raise self._refusal("it takes no samples")
+            self._clock.sleep(0.01)
+
+    def _refusal(self, reason: object) -> EarmarkError:
+        return EarmarkError(
+            f"the sound device '{self.name}' does not play at {self.rate} Hz ({reason})",
+            f"Close other programs that use it, and set it to {self.rate} Hz in the system's "
+            "sound settings",
+        )
+
+    def _check_driver(self, rig: Rig) -> None:
+        rate = running_rate(self._device, self._stream.samplerate, exclusive=rig.sound.exclusive)
+        if abs(rate / self.rate - 1) > _RATE_TOLERANCE:
+            mismatch = EarmarkError(
+                f"the sound device '{self.name}' runs at {rate} Hz and the stimuli are at "
+                f"{self.rate} Hz, so the system would resample them",
+                f"Set it to {self.rate} Hz in the system's sound settings, or build the study at "
+                f"{rate} Hz",
+            )
+            if rig.sound.device is not None:
+                raise mismatch
+            self.warnings.append(str(mismatch))
+        if not self._timeline.stamped or self._device.driver in ("MME", "Windows DirectSound"):
+            self.warnings.append(
+                f"the driver of '{self.name}' does not say exactly when sound leaves the card, so "
+                "onsets are estimates. Choose its WASAPI entry, or use a sync channel."
+            )
+
+    def _fill(self, block: NDArray[np.float32], frames: int, stamps: Any, status: Any) -> None:
+        now = self._called_at = self._clock.now()
+        time, gap = self._timeline.advance(
+            frames, now, stamps.currentTime, stamps.outputBufferDacTime, status.output_underflow
+        )
+        self._feeder.fill(block, time, gap)

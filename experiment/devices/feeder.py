@@ -1,0 +1,119 @@
+"""What the sound card's callback does: fill each block, and work out when it will sound."""
+
+import math
+import statistics
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from earmark.settings.rig import Triggers
+from experiment.devices.playback import Playback
+
+_FADE_S = 0.01
+_SMOOTHED_BLOCKS = 9
+_OFFSET_BLOCKS = 200
+# Some drivers raise no flag for a gap in the sound; it shows as a lasting step in their times.
+_GAP_S = 0.005
+
+
+class Timeline:
+    """Turns a driver's noisy time stamps, on a clock of its own, into times on ours."""
+
+    def __init__(self, rate: int, latency: float) -> None:
+        self._rate, self._latency = rate, latency
+        self._offsets: deque[float] = deque(maxlen=_OFFSET_BLOCKS)
+        self._origins: deque[float] = deque(maxlen=_SMOOTHED_BLOCKS)
+        self._recent: deque[float] = deque(maxlen=_SMOOTHED_BLOCKS)
+        self.frames = 0
+        self.stamped = True  # whether the driver says when a block will sound
+
+    def advance(
+        self, frames: int, now: float, driver_now: float, driver_due: float, underflow: bool
+    ) -> tuple[float, bool]:
+        """Return when this block's first frame leaves the card, and whether there was a gap."""
+        if underflow:
+            self._origins.clear()
+            self._recent.clear()
+        elapsed = self.frames / self._rate
+        self.frames += frames
+        self.stamped = driver_due > 0 and driver_now > 0
+        # A callback can wait for Python's lock, but never comes early: the least delay is true.
+        if self.stamped:
+            self._offsets.append(now - driver_now)
+            self._origins.append(driver_due + min(self._offsets) - elapsed)
+            origin = statistics.median(self._origins)
+        else:
+            self._origins.append(now + self._latency - elapsed)
+            origin = min(self._origins)
+        # Once a flagged gap has emptied the buffer, the first stamps are known to be unsteady.
+        settled = len(self._origins) == _SMOOTHED_BLOCKS
+        step = self.stamped and bool(self._recent) and origin - max(self._recent) > _GAP_S
+        if settled:
+            self._recent.append(origin)
+        return origin + elapsed, underflow or step
+
+
+class Feeder:
+    """Copies one sound at a time into the card's blocks, with the sync pulses beside it.
+
+    `fill` runs on the card's thread. Other threads only append, so it never waits for a lock.
+    """
+
+    def __init__(self, rate: int, ears: int, triggers: Triggers) -> None:
+        self._rate, self._ears, self._sync = rate, ears, triggers.sync
+        self._pulse = round(triggers.pulse_ms / 1000 * rate)
+        self._fade = round(_FADE_S * rate)
+        self._waiting: deque[Playback] = deque()
+        self._playing: Playback | None = None
+        self._cursor = 0  # the sound's frame at the start of the next block
+
+    def play(self, playback: Playback) -> None:
+        self._waiting.append(playback)
+
+    def fill(self, block: NDArray[np.float32], time: float, gap: bool) -> None:
+        """Fill a block, shape (time, channel), whose first frame leaves the card at `time`."""
+        block.fill(0)
+        if gap and self._playing:
+            self._playing.underruns += 1
+        self._playing = self._playing or self._begin(time, len(block))
+        if (playback := self._playing) is None:
+            return
+        first, self._cursor = self._cursor, self._cursor + len(block)
+        playback.report(max(first, 0), time + max(-first, 0) / self._rate)
+        if playback.stopped_at is None and playback.stopping:
+            playback.stopped_at = max(first, 0)
+        self._copy(playback, block, first)
+        pulses = [
+            p for p in playback.pulses if playback.stopped_at is None or p < playback.stopped_at
+        ]
+        if self._sync.channel:
+            for pulse in pulses:
+                span = slice(max(pulse - first, 0), max(pulse + self._pulse - first, 0))
+                block[span, self._sync.channel - 1] = self._sync.amplitude
+        if self._cursor >= max(self._end(playback), pulses[-1] + self._pulse if pulses else 0):
+            self._playing = None
+
+    def _begin(self, time: float, frames: int) -> Playback | None:
+        while self._waiting and self._waiting[0].stopping:
+            self._waiting.popleft().stopped_at = 0
+        if not self._waiting:
+            return None
+        wait = max(math.ceil((self._waiting[0].not_before - time) * self._rate), 0)
+        if wait >= frames:
+            return None
+        self._cursor = -wait
+        return self._waiting.popleft()
+
+    def _end(self, playback: Playback) -> int:
+        cut = math.inf if playback.stopped_at is None else playback.stopped_at + self._fade
+        return int(min(len(playback.samples), cut))
+
+    def _copy(self, playback: Playback, block: NDArray[np.float32], first: int) -> None:
+        start, stop = max(first, 0), min(first + len(block), self._end(playback))
+        if stop <= start:
+            return
+        sound = playback.samples[start:stop] * np.float32(playback.gain)
+        if playback.stopped_at is not None:
+            sound *= 1 - (np.arange(start, stop)[:, None] - playback.stopped_at) / self._fade
+        block[start - first : stop - first, : self._ears] = sound
