@@ -1,3 +1,21 @@
-def run() -> None:
-    """Run a session."""
-    raise NotImplementedError
+from typing import Annotated
+
+import typer
+
+from earmark.commands import StudyFolder, open_study, stage
+from earmark.names import subject_id
+
+
+def run(
+    folder: StudyFolder,
+    subject: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="The listener, such as 01. Without it, a window asks."),
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with an unfinished session.")
+    ] = False,
+) -> None:
+    """Run a session in the booth."""
+    listener = None if subject is None else subject_id(subject)
+    stage("experiment.run:run_session")(open_study(folder), listener, resume)

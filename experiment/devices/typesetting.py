@@ -1,4 +1,4 @@
-"""Drawing a view as a picture.
+"""Drawing a view as a bitmap.
 
 Qt, which comes with PsychoPy, sets the text: it shapes joined scripts, orders mixed directions,
 breaks lines without spaces, and takes a missing letter from another font. PsychoPy's own text
@@ -10,8 +10,17 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cache
 
-from PyQt6.QtCore import QRect, Qt
-from PyQt6.QtGui import QColor, QFont, QFontMetrics, QGuiApplication, QImage, QPainter, QPen
+from PyQt6.QtCore import QLoggingCategory, QRect, Qt
+from PyQt6.QtGui import (
+    QColor,
+    QFont,
+    QFontDatabase,
+    QGuiApplication,
+    QImage,
+    QPainter,
+    QPen,
+    QTextLayout,
+)
 
 from experiment.session.views import View
 
@@ -20,11 +29,12 @@ _LINES_PER_SCREEN = 25
 _SMALLEST_PX = 6
 _SMALL = 0.7
 _CENTRED = Qt.AlignmentFlag.AlignHCenter.value
-_LEADING = Qt.AlignmentFlag.AlignLeft.value  # Qt mirrors it for right-to-left text
+_LEFT = (Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignAbsolute).value
+_RIGHT = (Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignAbsolute).value
 
 
 @dataclass(frozen=True)
-class Picture:
+class Bitmap:
     width: int
     height: int
     rgba: bytes  # rows from the bottom up, as OpenGL has them
@@ -33,6 +43,7 @@ class Picture:
 
 @cache
 def _application() -> object:
+    QLoggingCategory.setFilterRules("qt.text.font.*=false")
     # On Linux the off-screen platform has all the fonts and needs fewer libraries.
     platform = ["-platform", "offscreen"] if sys.platform == "linux" else []
     return QGuiApplication.instance() or QGuiApplication(["earmark", *platform])
@@ -44,15 +55,31 @@ def is_right_to_left(text: str) -> bool:
     return next((kind for kind in kinds if kind in ("L", "R", "AL")), "L") != "L"
 
 
-def undrawable(text: str, font: str | None) -> str:
-    """Return the characters for which no font on this computer has a shape."""
+def font_problems(text: str, font: str | None) -> list[str]:
+    """Warn of a font that is not installed, and of characters that no font here can draw."""
     _application()
-    metrics = QFontMetrics(QFont(font) if font else QFont())
-    visible = (c for c in dict.fromkeys(text) if unicodedata.category(c)[0] in "LMNPS")
-    return "".join(c for c in visible if not metrics.inFontUcs4(ord(c)))
+    problems = []
+    if font and font.casefold() not in map(str.casefold, QFontDatabase.families()):
+        problems.append(f"The font '{font}' of rig.toml is not installed, so another is used")
+    visible = (c for c in dict.fromkeys(text) if unicodedata.category(c)[0] in "LNPS")
+    if missing := "".join(c for c in visible if not _has_shape(c, font)):
+        problems.append(
+            f"No installed font has these characters, which will be boxes: {missing[:20]}. "
+            "Install one that does, such as the Noto font of their script"
+        )
+    return problems
 
 
-def draw_view(view: View, width: int, height: int, font: str | None = None) -> Picture:
+def _has_shape(character: str, font: str | None) -> bool:
+    layout = QTextLayout(character, QFont(font) if font else QFont())
+    layout.beginLayout()
+    layout.createLine()
+    layout.endLayout()
+    # Qt draws a box either as glyph 0 of a font, or with a font of its own that has no name.
+    return all(all(r.glyphIndexes()) and r.rawFont().familyName() for r in layout.glyphRuns())
+
+
+def draw_view(view: View, width: int, height: int, font: str | None = None) -> Bitmap:
     """Draw a view in the middle of the screen, in letters small enough for all of it to fit."""
     image = _blank(width, height)
     size = min(height, width * 3 // 4) // _LINES_PER_SCREEN
@@ -65,16 +92,16 @@ def draw_view(view: View, width: int, height: int, font: str | None = None) -> P
                 break
             size = size * 9 // 10
         column = _Column(painter, width, max(0, height - needed) // 2, size, font).set(view)
-    return _picture(image, tuple(column.options))
+    return _bitmap(image, tuple(column.options))
 
 
-def draw_banner(message: str, width: int, height: int, font: str | None = None) -> Picture:
+def draw_banner(message: str, width: int, height: int, font: str | None = None) -> Bitmap:
     """Draw a strip for the foot of a screen of this size."""
     size = min(height // 40, width // 60)
     image = _blank(width, 2 * size)
     with QPainter(image) as painter:
         _Column(painter, width, size // 3, size, font).paragraphs(message, _AMBER)
-    return _picture(image)
+    return _bitmap(image)
 
 
 def _blank(width: int, height: int) -> QImage:
@@ -84,11 +111,11 @@ def _blank(width: int, height: int) -> QImage:
     return image
 
 
-def _picture(image: QImage, options: tuple[QRect, ...] = ()) -> Picture:
+def _bitmap(image: QImage, options: tuple[QRect, ...] = ()) -> Bitmap:
     flipped = image.mirrored()
     bits = flipped.constBits()
     assert bits is not None
-    return Picture(image.width(), image.height(), bits.asstring(image.sizeInBytes()), options)
+    return Bitmap(image.width(), image.height(), bits.asstring(image.sizeInBytes()), options)
 
 
 def _draw_cross(painter: QPainter, width: int, height: int) -> None:
@@ -135,7 +162,7 @@ class _Column:
         for paragraph in text.split("\n"):
             paragraph = paragraph or " "
             box = self._box(self._width, self._extent(paragraph, self._width).height())
-            self._write(paragraph, box, _CENTRED, is_right_to_left(paragraph))
+            self._write(paragraph, box, _CENTRED)
             self.y += box.height()
         self.y += self._size
 
@@ -152,10 +179,10 @@ class _Column:
             if index == view.selected and not self._measuring:
                 self._painter.fillRect(row, _BLUE)
             inner = row.adjusted(0, pad, 0, 0)
-            key = QRect(inner.right() - gutter if mirrored else inner.x(), inner.y(), gutter, 9999)
+            key = QRect(inner.right() - gutter if mirrored else inner.x(), inner.y(), gutter, 0)
             label = inner.adjusted(*((0, 0, -gutter, 0) if mirrored else (gutter, 0, 0, 0)))
-            self._write(option.key, key, _CENTRED, False)
-            self._write(option.label, label, _LEADING, mirrored)
+            self._write(option.key, key, _CENTRED)
+            self._write(option.label, label, _RIGHT if mirrored else _LEFT)
             self.options.append(row)
             self.y += row.height()
         self.y += self._size
@@ -164,7 +191,7 @@ class _Column:
         self._use(_WHITE, 1)
         pad, width, text = self._size // 3, self._width * 3 // 4, f"{entry}_"
         box = self._box(width, self._extent(text, width).height() + 2 * pad)
-        self._write(text, box.adjusted(0, pad, 0, 0), _CENTRED, is_right_to_left(entry))
+        self._write(text, box.adjusted(0, pad, 0, 0), _CENTRED)
         if not self._measuring:
             self._painter.setPen(QPen(_GREY, 2))
             self._painter.drawRect(box)
@@ -188,12 +215,12 @@ class _Column:
     def _extent(self, text: str, width: int) -> QRect:
         return self._painter.boundingRect(QRect(0, 0, width, 0), self._wrapping(text, width), text)
 
-    def _write(self, text: str, box: QRect, alignment: int, right_to_left: bool) -> None:
+    def _write(self, text: str, box: QRect, alignment: int) -> None:
         if self._measuring:
             return
         direction = Qt.LayoutDirection
         self._painter.setLayoutDirection(
-            direction.RightToLeft if right_to_left else direction.LeftToRight
+            direction.RightToLeft if is_right_to_left(text) else direction.LeftToRight
         )
         flags = alignment | self._wrapping(text, box.width()) | Qt.TextFlag.TextDontClip.value
         self._painter.drawText(box, flags, text)

@@ -1,6 +1,6 @@
 """A run from its first line to its last, on real devices or virtual ones."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from typing import Literal
@@ -70,16 +70,25 @@ def _check_resumable(script: Script, session: Session, resume: bool) -> None:
 
 
 def conduct(
-    script: Script, session: Session, booth: Booth, *, date: datetime, simulated: bool
+    script: Script,
+    session: Session,
+    booth: Booth,
+    *,
+    date: datetime,
+    simulated: bool,
+    warnings: Sequence[str] = (),
 ) -> Reason:
     """Run a claimed session until it is complete or stopped, and journal how it ended."""
     path = script.study.journal_path(script.subject)
-    journal = Journal(path, session, _first_line(script, booth, date, simulated))
-    journal.observers.append(booth.terminal.observe)
+    journal = Journal(
+        path, session, _first_line(script, booth, date, simulated), booth.terminal.observe
+    )
     loop = Loop(booth, journal)
     reason: Reason = "failed"
     try:
         try:
+            for warning in warnings:
+                loop.note("warning", warning)
             Runner(loop, script).run()
             reason = "complete"
         except (Interruption, KeyboardInterrupt):

@@ -42,9 +42,9 @@ class Journal:
     on to the disk, against a power cut, so that a slow disk never holds up a trial.
     """
 
-    def __init__(self, path: Path, session: Session, start: RunStarted) -> None:
+    def __init__(self, path: Path, session: Session, start: RunStarted, observe: Observer) -> None:
         self.path, self.session = path, session
-        self.observers: list[Observer] = []
+        self._observe = observe
         self._fault: OSError | None = None
         self._closing = threading.Event()
         resumed = path.exists()
@@ -58,6 +58,7 @@ class Journal:
             self._file.close()
             raise
         session.add(start)
+        observe(start)
         self._syncer = threading.Thread(target=self._keep_synced, daemon=True)
         self._syncer.start()
 
@@ -68,8 +69,7 @@ class Journal:
     def write(self, event: Event) -> None:
         self._append(_line(event))
         self.session.add(event)
-        for observe in self.observers:
-            observe(event)
+        self._observe(event)
 
     def close(self) -> None:
         self._closing.set()

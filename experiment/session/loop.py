@@ -86,7 +86,10 @@ class Loop:
         """
         keys = self.take_stock(until)
         self.booth.outputs.check()
-        return self.operator.take(keys, self.booth.terminal.letters(), self.now())
+        # A button box that types letters types them into the terminal too, if that has the focus.
+        theirs = (*self.booth.keys.respond, self.booth.keys.proceed)
+        letters = "".join(c for c in self.booth.terminal.letters() if c not in theirs)
+        return self.operator.take(keys, letters, self.now())
 
     def take_stock(self, until: float = -math.inf) -> list[Key]:
         """Journal the sound's start, presses and triggers that have come about."""

@@ -9,7 +9,7 @@ from experiment.session.views import TYPED, Key
 Action = Literal["repeat", "skip", "stop"]
 HELP = "P pause, G go on, R repeat, S skip, Q stop"
 _ESCAPED = "Stop the session? Y stops, N carries on.  (P pause, G go on, R repeat, S skip)"
-_ASK_SECONDS = 10.0
+ASK_SECONDS = 10.0
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Operator:
 
     def take(self, keys: list[Key], letters: str, now: float) -> list[Key]:
         """Act on the operator's input, and return the keys that are the participant's."""
-        if self._asked and now > self._asked_at + _ASK_SECONDS:
+        if self._asked and now > self._asked_at + ASK_SECONDS:
             self._drop_question()
         for letter in letters:
             self._obey(letter, now)
@@ -85,7 +85,7 @@ class Operator:
         elif self.paused and not paused:
             self._note("go_on", "The pause is over")
         elif self.in_break and not paused:
-            self._note("go_on", "The break was ended early")
+            self._note("break_ended", "The break was ended early")
             self.in_break = False
         self.paused = paused
 

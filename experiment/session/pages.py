@@ -3,7 +3,7 @@
 import math
 
 from earmark.records.journal import Attempt
-from experiment.scoring.presses import count_presses
+from experiment.scoring.presses import PressCounts, count_presses
 from experiment.session.loop import Loop
 from experiment.session.texts import Texts
 from experiment.session.views import View
@@ -46,12 +46,18 @@ def minutes_and_seconds(seconds: float) -> str:
     return "{}:{:02}".format(*divmod(max(0, round(seconds)), 60))
 
 
+def count_attempt(attempt: Attempt, window_s: float) -> PressCounts:
+    if attempt.targets is None:
+        return PressCounts()
+    offsets = [press.offset for press in attempt.presses if press.offset is not None]
+    return count_presses(offsets, attempt.targets, window_s)
+
+
 def feedback(attempt: Attempt, texts: Texts, window_s: float) -> str:
     """Say how a training trial went; empty if it asked for nothing."""
     lines = []
     if attempt.targets is not None:
-        offsets = [press.offset for press in attempt.presses if press.offset is not None]
-        counts = count_presses(offsets, attempt.targets, window_s)
+        counts = count_attempt(attempt, window_s)
         lines.append(texts("feedback_hits", hits=counts.hits, targets=counts.targets))
         if counts.distractors:
             wrong = {"false_alarms": counts.false_alarms, "distractors": counts.distractors}

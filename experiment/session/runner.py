@@ -1,12 +1,11 @@
 """The order of a session: welcome, forms, then the plan's trials with what lies between."""
 
 from collections import deque
-from collections.abc import Callable
 
 from earmark.records.plan import Trial
 from experiment.session.form_filling import fill_in_forms
 from experiment.session.loop import Loop
-from experiment.session.operator import Interruption
+from experiment.session.operator import Action, Interruption
 from experiment.session.pages import count_down, feedback, hold_while_paused, show_page
 from experiment.session.script import Script
 from experiment.session.trial import play_trial, skip_trial
@@ -37,7 +36,12 @@ class Runner:
         loop.booth.outputs.announce(self._script.subject, len(session.runs))
         loop.booth.outputs.flush()
         while self._queue:
-            self._obeying(self._next_trial)
+            try:
+                self._next_trial()
+            except Interruption as command:
+                if command.trial is None:
+                    raise
+                self._obey(command.action, self._script.trial(command.trial))
         loop.operator.to_repeat = loop.operator.to_skip = None
         # Also for forms that were moved or added while the session lay unfinished.
         fill_in_forms(loop, self._script)
@@ -75,31 +79,27 @@ class Runner:
         """Take a trial off the queue, and begin the break that follows it."""
         self._queue.popleft()
         self._loop.operator.to_skip = None
-        if trial.rest_s is not None and self._queue:
+        if trial.rest_s is None or not self._queue:
+            return
+        ends_at = self._loop.now() + trial.rest_s
+        # A trial that is skipped in a break must not shorten it.
+        if self._break_ends_at is None or ends_at > self._break_ends_at:
             self._loop.note("break", duration=trial.rest_s)
-            self._break_ends_at = self._loop.now() + trial.rest_s
+            self._break_ends_at = ends_at
             self._break_page = "break_over" if trial.rest_s else "break_untimed"
 
-    def _obeying(self, step: Callable[[], None]) -> None:
-        try:
-            step()
-        except Interruption as command:
-            if command.trial is None:
-                raise
-            self._loop.note(command.action, f"Trial {command.trial}: {command.action}")
-            if command.action == "skip":
-                self._skip(self._script.trial(command.trial))
-            elif command.trial not in self._queue:
-                self._queue.appendleft(command.trial)
-                if self._script.trial(command.trial).rest_s is not None:
-                    self._break_ends_at = self._break_page = None
-
-    def _skip(self, trial: Trial) -> None:
-        attempts = self._loop.journal.session.attempts
-        last = attempts.get(len(attempts))
-        if not (last and last.trial == trial and last.outcome == "skipped"):
-            skip_trial(self._loop, self._script, trial)
-        self._settle(trial)
+    def _obey(self, action: Action, trial: Trial) -> None:
+        self._loop.note(action, f"The operator chose to {action} trial {trial.trial}")
+        if action == "skip":
+            last = next(reversed(self._loop.journal.session.attempts.values()), None)
+            # A trial that was under way has journalled its own end.
+            if not (last and last.trial == trial and last.outcome == "skipped"):
+                skip_trial(self._loop, self._script, trial)
+            self._settle(trial)
+        elif trial.trial not in self._queue:
+            self._queue.appendleft(trial.trial)
+            if trial.rest_s is not None:
+                self._break_ends_at = self._break_page = None
 
     def _page(self, name: str, text: str | None = None) -> None:
         show_page(self._loop, self._script.texts, name, text)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-TYPED = "typed"
+TYPED, CLICK = "typed", "click"
 
 
 class Key(NamedTuple):
     """A key that went down, at a time on the run's clock.
 
     A character, as the keyboard's layout gives it, comes apart from its key, under the name
-    `TYPED`. A click on an option has the name `click` and the option's position as its text.
+    `TYPED`. A click on an option is named `CLICK`, with the option's position as its text.
     """
 
     name: str

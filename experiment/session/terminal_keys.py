@@ -1,0 +1,62 @@
+"""Single letters from the terminal, without Enter and without waiting."""
+
+import os
+import re
+import select
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+# Arrows and function keys arrive as sequences that end in a letter: F2 must not read as Q.
+_SEQUENCE = re.compile(r"\x1b(?:\[[0-9;]*.|O.)?|[\x00\xe0].", re.S)
+
+
+def without_sequences(typed: str) -> str:
+    return _SEQUENCE.sub("", typed)
+
+
+if sys.platform == "win32":
+    import msvcrt
+
+    @contextmanager
+    def terminal_letters() -> Iterator[Callable[[], str]]:
+        def read() -> str:
+            typed = ""
+            while msvcrt.kbhit():
+                typed += msvcrt.getwch()
+                if typed[-1] in "\x00\xe0":
+                    typed += msvcrt.getwch()
+            return without_sequences(typed)
+
+        yield read
+
+else:
+    import termios
+    import tty
+
+    @contextmanager
+    def terminal_letters() -> Iterator[Callable[[], str]]:
+        """Yield what returns the letters typed since it was last called."""
+        try:
+            number = sys.stdin.fileno()
+        except (AttributeError, OSError, ValueError):
+            yield str
+            return
+
+        def read() -> str:
+            try:
+                if select.select([number], [], [], 0)[0]:
+                    return without_sequences(os.read(number, 256).decode("ascii", "ignore"))
+            except OSError:
+                pass  # The terminal has gone, and the session can do without it.
+            return ""
+
+        before = termios.tcgetattr(number) if os.isatty(number) else None
+        try:
+            if before:
+                tty.setcbreak(number)
+            yield read
+        finally:
+            if before and os.isatty(number):
+                # What the participant typed here must not reach the shell as a command.
+                termios.tcsetattr(number, termios.TCSAFLUSH, before)

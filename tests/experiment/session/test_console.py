@@ -1,0 +1,69 @@
+import pytest
+
+from earmark.records import events as ev
+from experiment.session.console import Console
+from experiment.session.progress import seconds_left
+from experiment.session.script import read_script
+from tests.experiment.session.directed import run_directed
+from tests.experiment.session.small import small_study
+
+
+def watch(study, meddle=lambda seat, event: None):
+    """Run a session under a console; return the seat and the status after each event."""
+    consoles, statuses = [], []
+
+    def direct(seat, event):
+        if isinstance(event, ev.RunStarted):
+            consoles.append(Console(read_script(study, "01"), seat.session, seat.now, str))
+        if isinstance(event, ev.Event):
+            consoles[0].observe(event)
+            statuses.append(consoles[0].status().plain)
+        return meddle(seat, event)
+
+    seat = run_directed(study, direct)
+    consoles[0].close()
+    consoles[0].keep_printing()
+    return seat, "\n".join(statuses)
+
+
+def test_it_shows_trial_time_left_and_score_without_training(tmp_path, capsys):
+    perfect = {"listener.d_prime": 10, "listener.accuracy": 1, "listener.unprompted_per_minute": 0}
+    _, statuses = watch(small_study(tmp_path / "s", changes=perfect))
+    printed = capsys.readouterr().out
+    assert "Trial 1 of 5 (a, guitar, training) finished | hits 2/2, false alarms 0/2" in printed
+    assert "so far hits 6/6, false alarms 0/6, d′ 2.93, right answers 4/4" in printed
+    assert "Trial 2 of 5 (a, piano)  0:04 of 0:10, presses: 1" in statuses
+    assert "Break, 0:30 to go" in statuses
+    assert statuses.index("About 3 min left") < statuses.index("About 1 min left")
+    assert "Warning" not in printed
+
+
+def test_it_warns_of_underruns_and_of_a_trial_without_presses(study, capsys):
+    def meddle(seat, event):
+        if isinstance(event, ev.SoundStarted) and event.attempt == 2:
+            seat.after(3, seat.outputs.card.underrun)
+            return True
+        return False
+
+    _, statuses = watch(study, meddle)
+    warnings = [line for line in capsys.readouterr().out.splitlines() if "Warning" in line]
+    assert ["gap" in warnings[0], "No key" in warnings[1]] == [True, True]
+    assert "warnings: 2" in statuses
+
+
+def test_the_time_left_is_near_what_the_session_takes(study):
+    estimates = []
+
+    def estimate(seat, event):
+        if isinstance(event, ev.TrialBegun) and event.attempt == 1:
+            estimates.append(seat.now() + seconds_left(read_script(study, "01"), seat.session))
+
+    assert run_directed(study, estimate).now() == pytest.approx(estimates[0], rel=0.1)
+
+
+def test_one_ctrl_c_asks_and_a_second_stops(study):
+    console = Console(read_script(study, "01"), None, lambda: 5.0, str)
+    console.interrupt()
+    assert (console.letters(), console.letters()) == ("q", "")
+    with pytest.raises(KeyboardInterrupt):
+        console.interrupt()
