@@ -15,6 +15,7 @@ from earmark.records.manifest import BuiltItem, Manifest
 from earmark.records.questions import read_questions
 from earmark.study import Study
 from earmark.workers import Workers
+from stimgen.design import scratch_path
 from stimgen.staging import Staged, stage_study
 
 DEFAULT_SUBJECTS = 16
@@ -38,7 +39,7 @@ def build_study(study: Study, subjects: int | None, workers: Workers) -> Path:
 def scratch_folder(study: Study) -> Iterator[Path]:
     """Yield an empty folder on the study's disk, which one build at a time may hold."""
     study.cache.mkdir(exist_ok=True)
-    scratch = study.cache / "building"
+    scratch = scratch_path(study)
     lock = FileLock(study.cache / "building.lock", timeout=0)
     try:
         lock.acquire()

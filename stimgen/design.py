@@ -14,6 +14,12 @@ from earmark.page import Page
 from earmark.records.manifest import Manifest
 from earmark.records.plan import Trial
 from earmark.records.questions import Question
+from earmark.study import Study
+
+
+def scratch_path(study: Study) -> Path:
+    """Return the folder that lasts as long as one build. Hidden names in it are a builder's."""
+    return study.cache / "building"
 
 
 @dataclass(frozen=True)

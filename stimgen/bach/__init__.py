@@ -1,0 +1,1 @@
+"""The Bach study: attention to one of two instruments."""
