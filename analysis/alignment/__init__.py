@@ -1,0 +1,1 @@
+"""Placing the journal's trials in the recordings."""

@@ -1,0 +1,1 @@
+"""Reading amplifiers' own files, a piece at a time."""

@@ -1,0 +1,199 @@
+"""What a recording's channels are: their usual names, their kinds and their positions."""
+
+import functools
+import re
+from collections.abc import Collection, Iterable, Sequence
+from typing import TYPE_CHECKING, Literal
+
+from analysis.recordings.recording import Position, Recording, Signal
+from earmark.errors import EarmarkError, suggest
+from earmark.records.stored import Record
+from earmark.settings.recording import RecordingSettings
+
+if TYPE_CHECKING:
+    import mne
+
+Kind = Literal["eeg", "mastoid", "eog", "sound", "other"]
+
+_TRIGGER = re.compile(r"status|trig(ger)?s?\s?\d?|sti ?(014|101)|stim|markers?|events?")
+_SOUND = re.compile(r"sound|audio|stim ?trak")
+_EOG = re.compile(r".*eog.*|[hv]eo[lru]?|[hv][lr]|[ils]o[12]")
+_OTHER = re.compile(
+    r"(e[ckmx]g|ex|aux|erg|gsr|resp|plet|temp|acc|gyro|photo|bip\d|battery|counter|packet).*"
+)
+_MASTOID_PAIRS = (("m1", "m2"), ("lm", "rm"), ("exg1", "exg2"), ("ex1", "ex2"))
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_NEUROSCAN_SITES = {"CB1": "i1", "CB2": "i2"}  # not in the 10-05 system: the nearest that are
+_BIOSEMI_CAPS = {"a": 32, "ab": 64, "abcd": 128, "abcde": 160, "abcdefgh": 256}
+
+
+class Channel(Record):
+    name: str
+    kind: Kind = "eeg"
+    position: Position | None = None  # metres: towards the right ear, the nose and the vertex
+
+
+def trigger_channel(recording: Recording, settings: RecordingSettings) -> int | None:
+    """Return the index of the signal that holds the trigger codes, if there is one."""
+    names = [signal.name for signal in recording.signals]
+    if settings.trigger_channel:
+        return _index(settings.trigger_channel, names, "trigger_channel", recording)
+    named = [i for i, name in enumerate(names) if _TRIGGER.fullmatch(name.casefold())]
+    typed = [i for i, signal in enumerate(recording.signals) if signal.kind == "stim"]
+    return next(iter(named + typed), None)
+
+
+def recording_channels(recording: Recording, settings: RecordingSettings) -> dict[int, Channel]:
+    """Describe each signal but the trigger line, by its index in the file."""
+    channels = describe(recording.signals, settings, recording)
+    trigger = trigger_channel(recording, settings)
+    return {index: channel for index, channel in enumerate(channels) if index != trigger}
+
+
+def describe(
+    signals: Sequence[Signal], settings: RecordingSettings, recording: Recording | None = None
+) -> list[Channel]:
+    """Name, sort and place signals. Settings may call one by its old name or its new."""
+    renamed = {old.casefold(): new for old, new in settings.rename.items()}
+    names, cap = _cap_names([renamed.get(s.name.casefold(), s.name) for s in signals])
+    spellings = [signal.name for signal in signals] + names
+
+    def indices(chosen: Iterable[str], setting: str) -> list[int]:
+        return [_index(name, spellings, setting, recording) % len(names) for name in chosen]
+
+    kinds = [_kind(_key(name), signal) for name, signal in zip(names, signals, strict=True)]
+    mastoids = _usual_mastoids(names) if settings.mastoids is None else settings.mastoids
+    for index in indices(mastoids, "mastoids"):
+        kinds[index] = "mastoid"
+    if settings.sound_channel:
+        kinds = ["other" if kind == "sound" else kind for kind in kinds]
+        if settings.sound_channel.lower() != "none":
+            kinds[indices([settings.sound_channel], "sound_channel")[0]] = "sound"
+    for index in indices(settings.ignore, "ignore"):
+        kinds[index] = "other"
+    scalp = {_key(name) for name, kind in zip(names, kinds, strict=True) if kind == "eeg"}
+    sites = _montage(settings.montage or cap) if settings.montage or cap else _sites_for(scalp)
+    channels = []
+    for name, kind, signal in zip(names, kinds, signals, strict=True):
+        site = sites.get(_key(name)) if kind in ("eeg", "mastoid") else None
+        own = None if sites else signal.position
+        channels.append(
+            Channel(
+                name=site.name if site else name, kind=kind, position=site.position if site else own
+            )
+        )
+    return _named_apart(channels)
+
+
+def montage_channels(name: str) -> list[Channel]:
+    """Return the electrodes of one of MNE's montages, in its order."""
+    return list(_montage(name).values())
+
+
+def mne_info(channels: Sequence[Channel], rate: float) -> "mne.Info":
+    """Describe channels to MNE. A mastoid is EEG only if its position is known."""
+    import mne
+
+    types = {"eeg": "eeg", "eog": "eog"}
+    kinds = [types.get(c.kind, "eeg" if c.position else "misc") for c in channels]
+    info = mne.create_info([channel.name for channel in channels], rate, kinds)
+    placed = {channel.name: channel.position for channel in channels if channel.position}
+    if placed:
+        montage = mne.channels.make_dig_montage(placed, coord_frame="head")
+        info.set_montage(montage, on_missing="ignore", verbose="error")
+    return info
+
+
+def _index(name: str, names: Sequence[str], setting: str, recording: Recording | None) -> int:
+    folded = [candidate.casefold() for candidate in names]
+    if name.casefold() not in folded:
+        raise EarmarkError(
+            f"there is no channel '{name}', which {setting} under [recording] names",
+            suggest(name, names),
+            recording.path if recording else None,
+        )
+    return folded.index(name.casefold())
+
+
+def _key(name: str) -> str:
+    """Reduce `EEG Fp1-REF`, `Fp1.` and `T7 (T3)` to the site that they name."""
+    key = re.sub(r"^eeg\s+|-ref$|\.+$|\s*\(.*\)$", "", name.strip().casefold())
+    return _OLD_NAMES.get(key, key)
+
+
+def _kind(key: str, signal: Signal) -> Kind:
+    if _SOUND.fullmatch(key):
+        return "sound"
+    if signal.kind == "eog" or _EOG.fullmatch(key):
+        return "eog"
+    other = signal.kind != "eeg" or _OTHER.fullmatch(key) or _TRIGGER.fullmatch(key)
+    return "other" if other else "eeg"
+
+
+def _usual_mastoids(names: Sequence[str]) -> list[str]:
+    by_key = {_key(name): name for name in names}
+    present = ([by_key[key] for key in pair if key in by_key] for pair in _MASTOID_PAIRS)
+    return next(filter(None, present), [])
+
+
+def _cap_names(names: list[str]) -> tuple[list[str], str]:
+    """Give whole BioSemi banks (A1 to A32, B1 ...) their cap's names; return the cap's too."""
+    keys = [_key(name).removeprefix("1-") for name in names]  # as daisy-chained boxes are named
+    banks = [b for b in "abcdefgh" if all(f"{b}{number}" in keys for number in range(1, 33))]
+    size = _BIOSEMI_CAPS.get("".join(banks))
+    if size is None:
+        return names, ""
+    wires = [f"{bank}{number}" for bank in banks for number in range(1, 33)]
+    sites = dict(zip(wires, montage_channels(f"biosemi{size}"), strict=True))
+    named = [
+        sites[key].name if key in sites else name for key, name in zip(keys, names, strict=True)
+    ]
+    return named, f"biosemi{size}"
+
+
+def _sites_for(scalp: Collection[str]) -> dict[str, Channel]:
+    """Return the montage that most of these names are from, or none."""
+    if not any(re.fullmatch(r"[a-z]{1,3}(z|\d{1,2}h?)", key) for key in scalp):
+        return {}
+    if set(scalp) <= _montage("biosemi64").keys():
+        return _montage("biosemi64")
+    import mne
+
+    # MNE renamed this montage in version 1.13.
+    newer = "colin27_1005" in mne.channels.get_builtin_montages()
+    sites = dict(_montage("colin27_1005" if newer else "standard_1005"))
+    for name, nearest in _NEUROSCAN_SITES.items():
+        sites[name.casefold()] = Channel(name=name, position=sites[nearest].position)
+    return sites if 2 * len(sites.keys() & set(scalp)) > len(scalp) else {}
+
+
+@functools.cache
+def _montage(name: str) -> dict[str, Channel]:
+    import mne
+
+    known = {montage.casefold(): montage for montage in mne.channels.get_builtin_montages()}
+    if name.casefold() not in known:
+        raise EarmarkError(
+            f"'{name}', the montage under [recording], is not known", suggest(name, known.values())
+        )
+    montage = mne.channels.make_standard_montage(known[name.casefold()])
+    to_head = mne.channels.compute_native_head_t(montage, verbose="error")
+    return {
+        site.casefold(): Channel(
+            name=site, position=mne.transforms.apply_trans(to_head, place).round(6).tolist()
+        )
+        for site, place in montage.get_positions()["ch_pos"].items()
+    }
+
+
+def _named_apart(channels: list[Channel]) -> list[Channel]:
+    """Number any channel whose name an earlier one has."""
+    taken: set[str] = set()
+    for index, channel in enumerate(channels):
+        name, number = channel.name, 1
+        while name.casefold() in taken:
+            number += 1
+            name = f"{channel.name}-{number}"
+        taken.add(name.casefold())
+        channels[index] = channel.model_copy(update={"name": name})
+    return channels

@@ -1,0 +1,111 @@
+"""What every format's reader offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from earmark.errors import EarmarkError
+
+MAX_CHANNELS = 1024
+MAX_RATE_HZ = 200_000
+PAUSE = "boundary"  # the text of a marker before which time is missing, as in EEGLAB
+_COPY_AGAIN = "Copy it again from the recording computer"
+_SCAN_SAMPLES = 1 << 17
+_VOLTS = {
+    **{"v": 1.0, "volt": 1.0, "mv": 1e-3, "millivolt": 1e-3, "nv": 1e-9, "nanovolt": 1e-9},
+    **dict.fromkeys(("", "uv", "μv", "microvolt"), 1e-6),
+}
+
+Position = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A channel as its file describes it. `kind` is MNE's word for its type."""
+
+    name: str
+    kind: str = "eeg"
+    position: Position | None = None
+
+
+class Marker(NamedTuple):
+    sample: float  # counted from 0
+    text: str
+
+
+class Recording(ABC):
+    """One file, of which only the header is held in memory."""
+
+    # Whether a marker is put at the first sample after its event, rather than at its own time.
+    marks_on_samples = True
+
+    def __init__(self, path: Path, rate: float, samples: int, signals: Sequence[Signal]) -> None:
+        if not 0 < rate <= MAX_RATE_HZ:
+            raise damaged(path, f"the rate is {rate:g} Hz and the limit is {MAX_RATE_HZ} Hz")
+        if samples < 1:
+            raise damaged(path, "the file holds no samples")
+        check_channel_count(len(signals), path)
+        self.path, self.rate, self.samples, self.signals = path, rate, samples, list(signals)
+
+    @abstractmethod
+    def read(self, picks: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
+        """Return volts, shape (pick, time), for 0 <= start < stop <= `samples`."""
+
+    @abstractmethod
+    def markers(self) -> list[Marker]:
+        """Return the file's markers. One at a pause has the text `PAUSE`."""
+
+    @abstractmethod
+    def stored(self, pick: int, start: int, stop: int) -> NDArray[np.floating]:
+        """Return one channel's values with no conversion to volts, shape (time,)."""
+
+    def levels(self, pick: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Return the samples at which a digital channel changes, from 0, and its new values."""
+        samples, values, last = [], [], np.nan
+        for start, stop in spans(0, self.samples, _SCAN_SAMPLES):
+            line = np.rint(np.nan_to_num(self.stored(pick, start, stop)).clip(-(2**31), 2**31))
+            changes = np.flatnonzero(np.diff(line, prepend=last))
+            samples.append(start + changes)
+            values.append(line[changes])
+            last = line[-1]
+        return np.concatenate(samples), np.concatenate(values).astype(np.int64)
+
+    def read_padded(self, picks: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
+        """Read any span; beyond the file's edges the edge sample is repeated."""
+        if start >= 0 and stop <= self.samples:
+            return self.read(picks, start, stop)
+        wanted = np.arange(start, stop).clip(0, self.samples - 1)
+        block = self.read(picks, int(wanted[0]), int(wanted[-1]) + 1)
+        return block.take(wanted - wanted[0], axis=1)
+
+
+def spans(start: int, stop: int, size: int) -> Iterator[tuple[int, int]]:
+    for first in range(start, stop, size):
+        yield first, min(first + size, stop)
+
+
+def volts_per(unit: str) -> float | None:
+    """Return the size of a unit, or None if it is no voltage. No unit means microvolts."""
+    return _VOLTS.get(unit.strip().casefold().removesuffix("s"))
+
+
+def damaged(path: Path, cause: str) -> EarmarkError:
+    return EarmarkError(cause, _COPY_AGAIN, path)
+
+
+def check_channel_count(count: int, path: Path) -> None:
+    if not 1 <= count <= MAX_CHANNELS:
+        raise damaged(path, f"the header gives {count} channels, and 1 to {MAX_CHANNELS} are read")
+
+
+def read_bytes(path: Path, offset: int, count: int) -> NDArray[np.uint8]:
+    """Read rather than map, since mapped pages count as the program's memory."""
+    content = np.fromfile(path, np.uint8, count, offset=offset)
+    if len(content) < count:
+        raise damaged(path, "the file is cut off before its end")
+    return content

@@ -1,0 +1,145 @@
+"""The formats that MNE reads for us: Neuroscan CNT, EEGLAB and FIF."""
+
+import struct
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import mne
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.recordings.recording import Marker, Recording, Signal, damaged, read_bytes
+from earmark.errors import EarmarkError
+from earmark.names import inside
+
+# A .set file that holds its own samples can only be read whole, at about three times its size.
+MAX_SET_BYTES = 500_000_000
+_CNT_EVENT_TABLE_AT = 886
+_CNT_LARGEST_OFFSET = 2_000_000_000
+_PROBE_SAMPLES = 2000
+
+
+class MneRecording(Recording):
+    def __init__(self, path: Path, raw: mne.io.BaseRaw, form: str) -> None:
+        self._raw, self._form = raw, form
+        signals = [
+            Signal(channel["ch_name"], kind, _position(channel["loc"][:3]))
+            for channel, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True)
+        ]
+        super().__init__(path, raw.info["sfreq"], int(raw.n_times), signals)
+        self.read([0], self.samples - 1, self.samples)  # fails now if the file is cut off
+
+    def read(self, picks: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
+        with _worded(self.path, self._form):
+            return self._raw.get_data(list(picks), start, stop).astype(np.float32, order="C")
+
+    def stored(self, pick: int, start: int, stop: int) -> NDArray[np.floating]:
+        # MNE takes any EEGLAB or CNT channel for microvolts, be it a trigger line or not.
+        scale = 1.0 if self.signals[pick].kind == "stim" and self._form == "FIF" else 1e6
+        with _worded(self.path, self._form):
+            return self._raw.get_data([pick], start, stop)[0] * scale
+
+    def markers(self) -> list[Marker]:
+        notes = self._raw.annotations
+        samples = (notes.onset - self._raw.first_time) * self.rate
+        return [
+            Marker(float(sample), str(text))
+            for sample, text in zip(samples, notes.description, strict=True)
+        ]
+
+    @property
+    def parts(self) -> list[Path]:
+        return [Path(name) for name in self._raw.filenames]
+
+
+def open_fif(path: Path) -> MneRecording:
+    with _worded(path, "FIF"):
+        return MneRecording(path, mne.io.read_raw_fif(path), "FIF")
+
+
+def open_eeglab(path: Path) -> MneRecording:
+    if path.stat().st_size > MAX_SET_BYTES:
+        raise EarmarkError(
+            f"a .set file is read whole, and the limit is {MAX_SET_BYTES / 1e6:g} MB",
+            "Save it from EEGLAB as two files (.set and .fdt), which may have any size",
+            path,
+        )
+    with _worded(path, "EEGLAB"):
+        return MneRecording(path, mne.io.read_raw_eeglab(path), "EEGLAB")
+
+
+def eeglab_companions(path: Path) -> list[Path]:
+    """Return the file of samples, if there is one."""
+    alike = inside(path.parent, f"{path.stem}.fdt")
+    return [alike] if alike.is_file() else [p for p in open_eeglab(path).parts if p != path]
+
+
+def open_cnt(path: Path, bits: int | None) -> MneRecording:
+    """Open a Neuroscan file, whose header does not say whether samples have 16 or 32 bits."""
+    _check_cnt(path)
+    readings, failure = {}, None
+    for size in [bits] if bits else [16, 32]:
+        try:
+            with _worded(path, "Neuroscan"):
+                raw = mne.io.read_raw_cnt(path, data_format=f"int{size}")
+                readings[size] = (_roughness(raw) / size, MneRecording(path, raw, "Neuroscan"))
+        except EarmarkError as error:
+            failure = failure or error
+    if not readings:
+        assert failure
+        raise failure
+    (smoothest, recording), *others = sorted(readings.values(), key=lambda reading: reading[0])
+    if others and smoothest >= 0.9 * others[0][0]:
+        raise EarmarkError(
+            "the samples could have 16 or 32 bits",
+            "Set cnt_bits under [recording] in study.toml",
+            path,
+        )
+    return recording
+
+
+def _check_cnt(path: Path) -> None:
+    top = read_bytes(path, 0, _CNT_EVENT_TABLE_AT + 4).tobytes()
+    if top[:4] in (b"RIFF", b"RF64"):
+        raise EarmarkError(
+            "this is ANT Neuro's kind of CNT file, not Neuroscan's",
+            "Export it as BrainVision",
+            path,
+        )
+    if not top.startswith(b"Version"):
+        raise damaged(path, "the file does not begin as Neuroscan's CNT files do")
+    (events_at,) = struct.unpack_from("<i", top, _CNT_EVENT_TABLE_AT)
+    if path.stat().st_size < min(events_at + 1, _CNT_LARGEST_OFFSET):
+        raise damaged(path, "the file is cut off before its table of triggers")
+
+
+def _roughness(raw: mne.io.BaseRaw) -> float:
+    """Return the bits in a typical step between samples. A wrong reading mixes channels up."""
+    middle = raw.n_times // 2
+    volts = raw.get_data(start=middle, stop=min(middle + _PROBE_SAMPLES, raw.n_times))
+    sizes = np.array([channel["cal"] * channel["range"] or 1 for channel in raw.info["chs"]])
+    return float(np.log2(1 + abs(np.diff(volts / sizes[:, None]))).mean())
+
+
+def _position(place: NDArray[np.float64]) -> tuple[float, float, float] | None:
+    x, y, z = place.tolist()
+    return (x, y, z) if np.isfinite(place).all() and place.any() else None
+
+
+@contextmanager
+def _worded(path: Path, form: str) -> Iterator[None]:
+    """Silence MNE, and turn whatever it raises on a bad file into one line."""
+    try:
+        with warnings.catch_warnings(), mne.use_log_level("warning"):
+            warnings.simplefilter("ignore")
+            # All that MNE says of a FIF file that is cut off.
+            warnings.filterwarnings("error", "Invalid tag with only")
+            yield
+    except (EarmarkError, PermissionError):
+        raise
+    except Exception as error:  # MNE lets its parsers' own errors through
+        detail = " ".join(str(error).split())[:160] or type(error).__name__
+        cause = f"this is not a whole, continuous {form} recording ({detail})"
+        raise damaged(path, cause) from None

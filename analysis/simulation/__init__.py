@@ -1,0 +1,1 @@
+"""Simulated recordings with a planted response, made from journals and stimuli alone."""

@@ -1,0 +1,111 @@
+"""How sources show on the scalp, and all that a head adds which is no response."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from analysis.recordings.channels import Channel
+from earmark.settings.simulation import SimulationSettings
+
+# Each peak in turn is centred on these sites.
+_PEAK_SITES = (("Fz",), ("FC5", "FC6"), ("CPz",))
+_PEAK_WIDTH_M = 0.05
+_NOISE_WIDTH_M = 0.06
+_OWN_NOISE = 0.3  # the share of a channel's variance that no other has
+_BAD_CHANNEL_GAIN = 8
+_LOWEST_HZ = 0.3
+_PINK_STAGES = 4
+_BLINK_S, _BLINK_UV, _BLINK_WIDTH_M = 0.3, 120.0, 0.04
+
+
+def topographies(channels: Sequence[Channel], peaks: int) -> NDArray[np.float32]:
+    """Return weights, shape (channel, peak). Channels with no position have each peak in full."""
+    if not any(channel.position for channel in channels):
+        return np.array([[c.kind == "eeg"] * peaks for c in channels], np.float32)
+    sites = (_PEAK_SITES[peak % len(_PEAK_SITES)] for peak in range(peaks))
+    maps = np.stack([sum(_blob(channels, s, _PEAK_WIDTH_M) for s in names) for names in sites], 1)
+    return (maps / maps.max(axis=0)).astype(np.float32)
+
+
+class Background:
+    """1/f noise that neighbours share, noisy channels, blinks and offsets, block after block."""
+
+    def __init__(
+        self,
+        channels: Sequence[Channel],
+        rate: int,
+        samples: int,
+        settings: SimulationSettings,
+        offset_uv: float,
+        random: np.random.Generator,
+    ) -> None:
+        self._random, self._done = random, 0
+        cap = [
+            i for i, channel in enumerate(channels) if channel.position and channel.kind == "eeg"
+        ]
+        bad = sorted(random.permutation(cap)[: settings.bad_channels])
+        self.bad_channels = [channels[i].name for i in bad]
+        mixing = _mixing(channels)
+        mixing[bad, bad] += _BAD_CHANNEL_GAIN
+        self._mixing = (settings.noise_uv * mixing).astype(np.float32)
+        self._filter = _pink_filter(rate)
+        self._state = np.zeros((len(self._filter), len(channels), 2))
+        self._offsets = random.normal(0, offset_uv, (len(channels), 1)).astype(np.float32)
+        count = random.poisson(settings.blinks_per_minute * samples / rate / 60)
+        self._blinks = np.sort(random.integers(0, samples, count))
+        self._blink = _BLINK_UV * np.hanning(round(_BLINK_S * rate))
+        self._blink_map = _blink_map(channels)
+
+    def next_block(self, count: int) -> NDArray[np.float32]:
+        """Return microvolts, shape (channel, count)."""
+        # Uniform numbers are the quickest to draw, and filtering and mixing make them Gaussian.
+        white = self._random.random((len(self._mixing), count), np.float32) - 0.5
+        pink, self._state = signal.sosfilt(self._filter, white, zi=self._state)
+        block = self._mixing @ pink.astype(np.float32)
+        block += self._offsets
+        for start in self._blinks - self._done:
+            if -len(self._blink) < start < count:
+                shape = self._blink[max(-start, 0) : count - start]
+                block[:, max(start, 0) :][:, : len(shape)] += np.outer(self._blink_map, shape)
+        self._done += count
+        return block
+
+
+def _blob(channels: Sequence[Channel], centre: str, width: float) -> NDArray[np.float64]:
+    middle = next(channel.position for channel in channels if channel.name == centre)
+    assert middle
+    distances = [math.dist(c.position, middle) if c.position else math.inf for c in channels]
+    return np.exp(-0.5 * np.square(np.array(distances) / width))
+
+
+def _blink_map(channels: Sequence[Channel]) -> NDArray[np.float64]:
+    if not any(channel.position for channel in channels):
+        return np.array([0.1 * (channel.kind == "eeg") for channel in channels])
+    eyes = np.array([1.5 * (channel.name == "VEOG") for channel in channels])
+    return _blob(channels, "Fpz", _BLINK_WIDTH_M) + eyes
+
+
+def _mixing(channels: Sequence[Channel]) -> NDArray[np.float64]:
+    """Return the matrix that gives independent sources of unit variance their correlations."""
+    shared = np.stack(
+        [
+            _blob(channels, channel.name, _NOISE_WIDTH_M) if channel.position else own
+            for channel, own in zip(channels, np.eye(len(channels)), strict=True)
+        ]
+    )
+    return np.linalg.cholesky((1 - _OWN_NOISE) * shared + _OWN_NOISE * np.eye(len(channels)))
+
+
+def _pink_filter(rate: int) -> NDArray[np.float64]:
+    """Return sections that make 1/f noise of unit variance out of uniform numbers 1 wide.
+
+    Poles and zeros that alternate at even steps of log frequency give half of one pole's slope.
+    """
+    corners = np.exp(-2 * np.pi * np.geomspace(_LOWEST_HZ, rate / 3, 2 * _PINK_STAGES) / rate)
+    sections = signal.zpk2sos(corners[1::2], corners[::2], 1)
+    impulse = signal.sosfilt(sections, signal.unit_impulse(10 * rate))
+    sections[0, :3] *= math.sqrt(12 / np.sum(impulse**2))
+    return sections
