@@ -1,0 +1,1 @@
+"""From a sung recording to its hummed melody."""

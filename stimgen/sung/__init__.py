@@ -1,0 +1,1 @@
+"""Sung speech, speech and hummed melody (Cantisani et al.)."""

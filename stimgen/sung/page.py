@@ -1,0 +1,122 @@
+"""The songs' part of the build page."""
+
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from earmark.console import track
+from earmark.files import fingerprint, whole_file
+from earmark.page import Page
+from earmark.records.manifest import BuiltItem, Manifest
+from earmark.records.plan import Trial
+from earmark.records.questions import Question
+from earmark.resources import versions
+from earmark.settings.study import SungSettings
+from earmark.study import Study
+from stimgen.humming.files import read_f0
+from stimgen.sung.excerpts import EXCERPTED, Excerpt
+from stimgen.sung.figure import song_figure
+from stimgen.sung.songs import VERSIONS, stimulus_path
+
+Content = Mapping[str, Mapping[str, Question]]
+
+
+def describe_songs(
+    study: Study, content: Content, page: Page, manifest: Manifest, plans: Mapping[str, list[Trial]]
+) -> None:
+    page.heading("Overview")
+    page.table(
+        [_summary(name, item, len(content.get(name, ()))) for name, item in manifest.items.items()],
+        "The level is the RMS over the sounding parts, and is the same in a song's three versions.",
+    )
+    page.table(
+        [_asked(subject, trials, content) for subject, trials in plans.items()],
+        "The questions in each listener's plan",
+        folded=True,
+    )
+    for name, item in track(manifest.items.items(), "Drawing songs", len(manifest.items)):
+        page.heading(name)
+        page.players({version: study.path(stimulus_path(name, version)) for version in VERSIONS})
+        page.picture(
+            _picture(study, name, item),
+            "Spectrograms of the three versions, and the pitch that the hum follows. Red bands are "
+            "likely octave slips, and blue bars are the excerpts.",
+        )
+        _flag_slips(study, page, item)
+        page.players(
+            {
+                f"{version} excerpt from {onset:.1f} s": study.stimuli
+                / name
+                / Excerpt(name, version, number).file_name
+                for number, onset in enumerate(item.facts["excerpt_onsets"], 1)
+                for version in EXCERPTED
+            }
+        )
+        if name in content:
+            page.table(map(_question_row, content[name].values()), "Content questions")
+
+
+def _summary(name: str, item: BuiltItem, questions: int) -> dict[str, Any]:
+    aligned = [Path(path).stem for path in item.files if path.endswith(("words.tsv", "phones.tsv"))]
+    return {
+        "song": name,
+        "speech (s)": round(item.files[stimulus_path(name, "speech")].seconds, 1),
+        "sung (s)": round(item.files[stimulus_path(name, "sung")].seconds, 1),
+        "level (dBFS)": item.facts["level_dbfs"]["sung"],
+        "likely octave slips": len(item.facts["octave_slips"]),
+        "content questions": questions,
+        "alignments": ", ".join(aligned) or "none",
+    }
+
+
+def _asked(subject: str, trials: list[Trial], content: Content) -> dict[str, Any]:
+    counts = Counter(
+        (trial.condition, "content" if key in content.get(trial.item, ()) else "melody")
+        for trial in trials
+        for key in trial.question
+    )
+    kinds = (("speech", "content"), ("sung", "content"), ("sung", "melody"), ("hum", "melody"))
+    return {"listener": f"sub-{subject}"} | {f"{v}: {kind}": counts[v, kind] for v, kind in kinds}
+
+
+def _question_row(question: Question) -> dict[str, Any]:
+    return {
+        "question": question.text,
+        "choices": " | ".join(question.choices),
+        "right answer": None if question.answer is None else question.choices[question.answer],
+    }
+
+
+def _flag_slips(study: Study, page: Page, item: BuiltItem) -> None:
+    places = ", ".join(
+        f"{start:.2f}–{stop:.2f} s (too {'high' if octaves > 0 else 'low'})"
+        for start, stop, octaves in item.facts["octave_slips"]
+    )
+    if not places:
+        return
+    if study.settings_as(SungSettings).stimuli.pitch.fix_octave_slips:
+        page.notice(f"Likely octave slips were moved back at {places}.", "good")
+    else:
+        page.notice(
+            f"Likely octave slips at {places}. Listen to the hum there; "
+            "stimuli.pitch.fix_octave_slips = true moves them back."
+        )
+
+
+def _picture(study: Study, name: str, item: BuiltItem) -> Path:
+    """Draw the song, unless an earlier build drew these very files."""
+    key = fingerprint([file.sha256 for file in item.files.values()], item.facts, versions())
+    path = study.cache / "songs" / name / f"{key[:16]}.png"
+    if not path.is_file():
+        for outdated in path.parent.glob("*.png"):
+            outdated.unlink()
+        figure = song_figure(
+            {version: study.path(stimulus_path(name, version)) for version in VERSIONS},
+            read_f0(study.stimuli / name / "f0.tsv"),
+            item.facts["octave_slips"],
+            [(onset, item.parameters["excerpt_s"]) for onset in item.facts["excerpt_onsets"]],
+        )
+        with whole_file(path) as scratch:
+            figure.savefig(scratch, dpi=100)
+    return path
