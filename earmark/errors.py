@@ -3,9 +3,12 @@
 import difflib
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 Location = str | os.PathLike[str]
+_held: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 class EarmarkError(ValueError):
@@ -28,7 +31,22 @@ class EarmarkWarning(UserWarning):
 
 def warn(cause: str, fix: str = "", file: Location | None = None, place: str = "") -> None:
     """Issue an `EarmarkWarning`, worded like an error."""
-    warnings.warn(_message(cause, fix, file, place), EarmarkWarning, stacklevel=2)
+    message, held = _message(cause, fix, file, place), _held.get()
+    if held is None:
+        warnings.warn(message, EarmarkWarning, stacklevel=2)
+    else:
+        held.append(message)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect what `warn` would issue. Unlike `catch_warnings`, this is safe among threads."""
+    held: list[str] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -2,21 +2,20 @@
 
 import multiprocessing
 import os
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from earmark.console import track
-from earmark.errors import EarmarkError, EarmarkWarning
+from earmark.errors import EarmarkError, held_warnings, warn
 
 T = TypeVar("T")
 R = TypeVar("R")
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKERS_SECONDS = 3600
 
-_Outcome = tuple[int, Any, list[Warning]]
+_Outcome = tuple[int, Any, list[str]]
 
 
 @dataclass(frozen=True)
@@ -41,15 +40,13 @@ class Workers:
         ordered = sorted(track(outcomes, label, len(items)), key=lambda outcome: outcome[0])
         for _, _, caught in ordered:
             for warning in caught:
-                warnings.warn(warning, stacklevel=2)
+                warn(warning)
         return [result for _, result, _ in ordered]
 
 
 def _call(function: Callable[[Any], Any], index: int, item: Any) -> _Outcome:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", EarmarkWarning)
-        result = function(item)
-    return index, result, [w.message for w in caught if isinstance(w.message, EarmarkWarning)]
+    with held_warnings() as caught:
+        return index, function(item), caught
 
 
 def _share_cores(threads: int) -> None:

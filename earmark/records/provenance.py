@@ -1,6 +1,6 @@
 """`results/provenance/<command>.json`: what a command read and wrote, for `earmark verify`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +28,11 @@ def record_provenance(
     inputs: Iterable[Path],
     outputs: Iterable[Path],
     libraries: Iterable[str] = (),
+    hashed: Mapping[str, str] | None = None,
 ) -> None:
     """Note a command's hashes, and the `tables` of the settings that it obeyed.
 
+    `hashed` holds further inputs whose hashes are known, by their path in the study.
     Files that the command's last run wrote and this one did not are removed, as they would
     otherwise pass for current results.
     """
@@ -39,7 +41,7 @@ def record_provenance(
         simulated=study.is_simulated(),
         versions=versions("numpy", "scipy", *libraries),
         settings=study.settings.model_dump(mode="json", include=set(tables)),
-        inputs={study.relative(file): sha256(file) for file in inputs},
+        inputs={study.relative(file): sha256(file) for file in inputs} | dict(hashed or {}),
         outputs={study.relative(file): sha256(file) for file in outputs},
     )
     if path.exists():
