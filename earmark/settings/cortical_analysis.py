@@ -1,15 +1,373 @@
-"""Analysis of the studies of slow cortical responses."""
+"""Analysis of the studies of slow cortical responses.
+
+The three paradigms share one recipe. A setting whose default differs between them is declared
+once, as an annotated type, and each paradigm's section gives it its value.
+"""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
 
 from earmark.settings.section import Section
 
+MAX_LAG_MS = 2000
+MAX_RATE_HZ = 512
 
-class SungAnalysis(Section):
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not pair[0] < pair[1]:
+        raise ValueError(f"{pair[0]:g} is not below {pair[1]:g}. Put the lower number first")
+    return pair
+
+
+def _distinct(values: tuple) -> tuple:
+    if len(set(values)) < len(values):
+        raise ValueError("an entry is there twice. Remove one of the two")
+    return values
+
+
+_Hertz = Annotated[float, Field(gt=0, le=24_000)]
+_Lag = Annotated[float, Field(ge=-MAX_LAG_MS, le=MAX_LAG_MS)]
+Band = Annotated[tuple[_Hertz, _Hertz], AfterValidator(_rising)]
+Lags = Annotated[tuple[_Lag, _Lag], AfterValidator(_rising)]
+
+
+_Bands = Annotated[
+    tuple[Band, ...],
+    Field(
+        description="Pass bands, each as [low, high]. The whole analysis uses the first; "
+        "the forward TRFs "
+        "and their differences are found again in each further one.",
+        min_length=1,
+        max_length=6,
+    ),
+    AfterValidator(_distinct),
+]
+_Reference = Annotated[
+    Literal["auto", "mastoids", "average", "none"],
+    Field(
+        description="The new reference. auto: the mastoids if they were recorded, and else "
+        "the average."
+    ),
+]
+_DropStart = Annotated[
+    float, Field(description="Leave out this much at each trial's start.", ge=0, le=60)
+]
+_Ocular = Annotated[bool, Field(description="Remove ocular components by ICA.")]
+_Standardize = Annotated[
+    bool,
+    Field(
+        description="Divide a listener's EEG by one standard deviation, over all channels "
+        "and trials."
+    ),
+]
+
+
+class Cleaning(Section):
+    """From aligned trials to clean EEG."""
+
+    bands_hz: _Bands = ((1.0, 30.0), (1.0, 8.0))
+    filter_order: int = Field(
+        3, ge=1, le=8, description="Of the Butterworth high-pass and low-pass, each run both ways."
+    )
+    noisy_variance_ratio: float = Field(
+        3.0,
+        gt=1,
+        le=1e9,
+        description="Interpolate a channel with over this many times its neighbours' variance.",
+    )
+    neighbours: int = Field(
+        6, ge=2, le=32, description="Ours: that variance is the median of this many nearest ones."
+    )
+    max_bad_fraction: float = Field(
+        0.25, ge=0, le=0.9, description="Ours: leave out a trial with more bad channels than this."
+    )
+    reference: _Reference = "mastoids"
+    drop_start_s: _DropStart = 0.5
+    remove_ocular: _Ocular = False
+    ica_components: int = Field(
+        20, ge=2, le=256, description="Ours: ICA unmixes this many principal components."
+    )
+    ocular_correlation: float = Field(
+        0.5,
+        gt=0,
+        le=1,
+        description="Ours: a component is ocular if it correlates this well with an EOG channel.",
+    )
+    standardize: _Standardize = True
+
+
+class AvCleaning(Cleaning):
+    """From aligned trials to clean EEG."""
+
+    bands_hz: _Bands = ((2.0, 8.0),)
+    reference: _Reference = "average"
+    drop_start_s: _DropStart = 0.0
+    remove_ocular: _Ocular = True
+    standardize: _Standardize = False
+
+
+class CustomCleaning(Cleaning):
+    """From aligned trials to clean EEG."""
+
+    bands_hz: _Bands = ((1.0, 8.0),)
+    reference: _Reference = "auto"
+
+
+_Envelope = Annotated[
+    Literal["broadband", "bands"],
+    Field(
+        description="broadband: the sound's Hilbert envelope; bands: the mean of its "
+        "bands' envelopes."
+    ),
+]
+
+
+class Features(Section):
+    """What the EEG is explained by."""
+
+    use: Annotated[tuple[str, ...], AfterValidator(_distinct)] = Field(
+        ("envelope",),
+        min_length=1,
+        max_length=8,
+        description="Any of envelope, onset_envelope, spectrogram, pitch, note_onsets and "
+        "word_onsets, or the names in a CND file. The forward model fits them together; the "
+        "first is the one that is tested and reconstructed.",
+    )
+    envelope: _Envelope = "broadband"
+    envelope_bands: int = Field(8, ge=2, le=64, description="How many bands the envelope has.")
+    spectrogram_bands: int = Field(16, ge=2, le=64, description="Ours: and the spectrogram.")
+    centres_hz: Band = Field(
+        (150.0, 8000.0), description="The first and last band's centre; they are even in ERB."
+    )
+    exponent: float = Field(0.3, gt=0, le=2, description="The power of each band's envelope.")
+    lowpass_hz: float = Field(8.0, ge=1, le=256, description="The low-pass on the bands' mean.")
+    note_step_semitones: float = Field(
+        0.8, ge=0.2, le=12, description="Ours: a sung pitch that moves this far starts a note."
+    )
+    shortest_note_s: float = Field(
+        0.1, ge=0.02, le=2, description="Ours: if it stays there for this long."
+    )
+
+
+class AvFeatures(Features):
+    """What the EEG is explained by."""
+
+    envelope: _Envelope = "bands"
+
+
+_Forward = Annotated[
+    Lags, Field(description="The lags of the forward model that is scored and tested.")
+]
+_Explore = Annotated[
+    Lags, Field(description="The lags of the forward model in the butterfly figure.")
+]
+_Margin = Annotated[
+    float, Field(description="Fit this many more lags on both sides.", ge=0, le=500)
+]
+_Decode = Annotated[
+    bool, Field(description="Also reconstruct the first feature, with a backward model.")
+]
+_Penalty = Annotated[
+    Literal["ridge", "smooth"],
+    Field(
+        description="What λ holds down in a forward model: the weights, or their steps "
+        "from lag to lag."
+    ),
+]
+_Alphas = Annotated[
+    tuple[Annotated[float, Field(gt=0, le=1e15)], ...],
+    Field(description="The values of λ to try in forward models.", min_length=1, max_length=50),
+    AfterValidator(_distinct),
+]
+_Convention = Annotated[
+    Literal["eigenvalue", "absolute", "mtrf"],
+    Field(
+        description="These are multiples of the mean eigenvalue, λ in (SᵀS + λM) itself, "
+        "or mTRFpy's."
+    ),
+]
+_Shared = Annotated[
+    Literal["condition", "listener", "study"],
+    Field(
+        description="One forward λ is chosen for each of these. TRFs shrink with λ, so "
+        "those of conditions "
+        "are best compared under the same."
+    ),
+]
+_Average = Annotated[
+    bool, Field(description="A forward model is the mean of its trials' own TRFs.")
+]
+_DECADES = (1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0, 100.0)
+
+
+class Models(Section):
+    """The temporal response functions. A positive lag is the brain after the sound."""
+
+    forward_ms: _Forward = (0.0, 300.0)
+    explore_ms: _Explore = (-100.0, 600.0)
+    margin_ms: _Margin = 50.0
+    penalty: _Penalty = "ridge"
+    alphas: _Alphas = _DECADES
+    convention: _Convention = "eigenvalue"
+    alpha_per: _Shared = "listener"
+    average_trials: _Average = False
+    decode: _Decode = True
+    backward_ms: Lags = Field((0.0, 300.0), description="The lags of the backward model.")
+    backward_alphas: _Alphas = Field(
+        _DECADES, description="Ours: the values of λ to try in it, times the mean eigenvalue."
+    )
+    time_folds: int = Field(
+        5,
+        ge=2,
+        le=20,
+        description="Ours: a condition with under three different stimuli is cut into this many "
+        "stretches of time, which are left out in turn.",
+    )
+    max_folds: int = Field(
+        20, ge=3, le=1000, description="Ours: with more stimuli, several are left out at a time."
+    )
+
+
+class AvModels(Models):
+    """The temporal response functions. A positive lag is the brain after the sound."""
+
+    forward_ms: _Forward = (-50.0, 450.0)
+    explore_ms: _Explore = (-50.0, 450.0)
+    margin_ms: _Margin = 0.0
+    penalty: _Penalty = "smooth"
+    alphas: _Alphas = tuple(2.0**power for power in range(1, 20, 2))
+    convention: _Convention = "absolute"
+    alpha_per: _Shared = "study"
+    average_trials: _Average = True
+    decode: _Decode = False
+
+
+_Channels = Annotated[
+    tuple[str, ...],
+    Field(description="The channels whose TRFs are drawn.", min_length=1, max_length=6),
+]
+_PeakLags = Annotated[
+    Lags, Field(description="Peaks are sought, and the TRFs' RMS is taken, in these lags.")
+]
+
+
+class Statistics(Section):
+    """The tests and what the figures show."""
+
+    significance: float = Field(0.05, gt=0, le=0.5, description="The level of every test.")
+    null: Literal["shuffle", "shift"] = Field(
+        "shuffle",
+        description="shuffle: each trial gets another stimulus's features; shift: its own, moved "
+        "in time. A condition with under three different stimuli is always shifted.",
+    )
+    null_draws: int = Field(
+        20,
+        ge=1,
+        le=1000,
+        description="Ours: how often each model is refitted under the null. One listener's "
+        "p is at least 1 / (draws + 1).",
+    )
+    anova: Literal["repeated", "independent"] = Field(
+        "repeated", description="Ours: whether the ANOVA treats conditions as repeated measures."
+    )
+    peaks: int = Field(3, ge=1, le=6, description="How many peaks of global field power to map.")
+    peaks_ms: _PeakLags = (0.0, 300.0)
+    channels: _Channels = ("Fz", "Cz", "Pz")
+
+
+class AvStatistics(Statistics):
+    """The tests and what the figures show."""
+
+    peaks_ms: _PeakLags = (0.0, 250.0)
+    channels: _Channels = ("Fz", "FC5", "FC6", "POz")
+
+
+_Measure = Annotated[
+    bool, Field(description="Measure it. It needs stimuli that were heard more than once.")
+]
+_Cycles = Annotated[float, Field(ge=2, le=30)]
+
+
+class Coherence(Section):
+    """Inter-trial phase coherence, from Morlet wavelets."""
+
+    measure: _Measure = False
+    range_hz: Band = Field((1.0, 20.0), description="The lowest and highest frequency.")
+    steps: int = Field(20, ge=2, le=100, description="Ours: how many, in logarithmic steps.")
+    cycles: tuple[_Cycles, _Cycles] = Field(
+        (4.0, 10.0), description="The wavelets' cycles at the lowest and highest frequency."
+    )
+    band_hz: Band = Field(
+        (0.5, 30.0), description="Ours: the EEG's pass band for this, wide enough for the range."
+    )
+    mean_hz: Band = Field((1.0, 8.0), description="The frequencies that are averaged and tested.")
+    maps_hz: tuple[_Hertz, ...] = Field(
+        (2.0, 4.0, 6.0), max_length=6, description="Ours: the frequencies that are mapped."
+    )
+    channels: tuple[str, ...] = Field(
+        ("FC5", "POz"), min_length=1, max_length=6, description="Their spectra are drawn."
+    )
+
+
+class AvCoherence(Coherence):
+    """Inter-trial phase coherence, from Morlet wavelets."""
+
+    measure: _Measure = True
+
+
+class CorticalAnalysis(Section):
+    """From aligned EEG to the figures."""
+
+    rate_hz: int = Field(64, ge=16, le=MAX_RATE_HZ, description="The rate of EEG and features.")
+    cleaning: Cleaning = Cleaning()
+    features: Features = Features()
+    models: Models = Models()
+    statistics: Statistics = Statistics()
+    coherence: Coherence = Coherence()
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        highest = {"cleaning.bands_hz": max(high for _, high in self.cleaning.bands_hz)}
+        if self.features.envelope == "bands":
+            highest["features.lowpass_hz"] = self.features.lowpass_hz
+        if self.coherence.measure:
+            highest["coherence.band_hz"] = self.coherence.band_hz[1]
+            highest["coherence.range_hz"] = self.coherence.range_hz[1]
+        for name, hertz in highest.items():
+            if 2 * hertz >= self.rate_hz:
+                raise ValueError(
+                    f"{name} reaches {hertz:g} Hz, which a rate of {self.rate_hz} Hz cannot hold. "
+                    f"Keep it below {self.rate_hz / 2:g} Hz, or raise rate_hz above {2 * hertz:g}"
+                )
+        _overlap("statistics.peaks_ms", self.statistics.peaks_ms, self.models.forward_ms)
+        if self.coherence.measure:
+            _overlap("coherence.mean_hz", self.coherence.mean_hz, self.coherence.range_hz)
+        return self
+
+
+def _overlap(name: str, part: tuple[float, float], whole: tuple[float, float]) -> None:
+    if part[0] >= whole[1] or part[1] <= whole[0]:
+        raise ValueError(
+            f"{name} lies outside what is computed. Put it within {whole[0]:g} to {whole[1]:g}"
+        )
+
+
+class SungAnalysis(CorticalAnalysis):
     """From aligned EEG to the figures."""
 
 
-class AvAnalysis(Section):
+class AvAnalysis(CorticalAnalysis):
     """From aligned EEG to the figures."""
 
+    cleaning: AvCleaning = AvCleaning()
+    features: AvFeatures = AvFeatures()
+    models: AvModels = AvModels()
+    statistics: AvStatistics = AvStatistics()
+    coherence: AvCoherence = AvCoherence()
 
-class CustomAnalysis(Section):
+
+class CustomAnalysis(CorticalAnalysis):
     """From aligned EEG to the figures."""
+
+    cleaning: CustomCleaning = CustomCleaning()

@@ -1,0 +1,1 @@
+"""From aligned trials to clean EEG: pure functions on (time, channel) arrays."""
