@@ -19,12 +19,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 _MAX_THREADS = 8
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile on first use, and keep the code beside the source or in the user's cache folder."""
     try:
-        return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+        return numba.njit(nogil=True, error_model="numpy", cache=True, **options)(function)
     except RuntimeError:  # neither folder can be written to, so every run compiles
-        return numba.njit(nogil=True, error_model="numpy")(function)
+        return numba.njit(nogil=True, error_model="numpy", **options)(function)
 
 
 def thread_count() -> int:

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from statistics import median
 
 import numpy as np
+import soxr
 from numpy.typing import NDArray
 
 from analysis.alignment.correlation import SoundMatch, find_sound
 from analysis.alignment.records import Alignment, PlacedTrial
-from analysis.alignment.resampling import WIDEST_BAND, resample_array
 from analysis.alignment.trials import TrialReader
+from analysis.preprocessing.filters import to_length
 from earmark.sound import read_sound
 from earmark.study import Study
 
@@ -28,14 +29,11 @@ def refine_by_sound(
 
     @functools.lru_cache(maxsize=8)
     def stimulus(name: str) -> NDArray[np.float32]:
-        samples, own_rate = read_sound(study.path(name))
-        step = own_rate / rate
-        return resample_array(samples, 0, step, round(len(samples) / step), WIDEST_BAND / step)
+        return soxr.resample(*read_sound(study.path(name)), rate)
 
     def seek(placed: PlacedTrial) -> SoundMatch:
         recorded = reader.read(placed, [channel], pad_s=search_s)[:, 0]
-        sound, length = stimulus(placed.trial.stimulus), round(placed.duration * rate)
-        sound = np.pad(sound[:length], (0, max(length - len(sound), 0)))
+        sound = to_length(stimulus(placed.trial.stimulus), round(placed.duration * rate))
         return find_sound(sound, np.nan_to_num(recorded), rate, _MAX_DRIFT)
 
     by_stimulus = sorted(alignment.trials, key=lambda placed: placed.trial.stimulus)

@@ -8,11 +8,11 @@ import functools
 import math
 from collections.abc import Callable
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis.recordings.recording import spans
+from earmark.compiled import kernel
 
 WIDEST_BAND = 0.45  # of the lower of the two rates
 _STOP_DB = 80
@@ -44,20 +44,6 @@ def resample(
     return out
 
 
-def resample_array(
-    signal: NDArray[np.float32], start: float, step: float, count: int, band: float
-) -> NDArray[np.float32]:
-    """Resample a signal of shape (time,) that is zero beyond its ends."""
-
-    def source(first: int, stop: int) -> NDArray[np.float32]:
-        block = np.zeros((1, stop - first), np.float32)
-        part = signal[max(first, 0) : max(stop, 0)]
-        block[0, max(-first, 0) :][: len(part)] = part
-        return block
-
-    return resample(source, 1, start, step, count, band)[:, 0]
-
-
 @functools.lru_cache(maxsize=8)
 def _kernel(cutoff: float, band: float) -> NDArray[np.float32]:
     """Return a Kaiser-windowed sinc for each fraction of a sample, shape (phase + 1, tap)."""
@@ -69,7 +55,7 @@ def _kernel(cutoff: float, band: float) -> NDArray[np.float32]:
     return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@functools.partial(kernel, fastmath={"reassoc", "contract"})  # lets the sum be vectorised
 def _interpolate(
     block: NDArray[np.float32],
     start: float,

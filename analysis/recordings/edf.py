@@ -9,7 +9,6 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,6 +23,7 @@ from analysis.recordings.recording import (
     spans,
     volts_per,
 )
+from earmark.compiled import kernel
 
 _BLOCK = 256  # bytes in the header's first part, and for each signal
 _FIELDS = {
@@ -181,7 +181,7 @@ def _calibration(fields: dict[str, list[str]], path: Path) -> tuple[NDArray, NDA
     return gains, low - digital_low * gains
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _decode(
     records: NDArray[np.uint8],
     offsets: NDArray[np.int64],

@@ -4,7 +4,7 @@ Blocks are microvolts, shape (channel, time). pybv and edfio need all of the sam
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -20,13 +20,16 @@ _EDF_STEP_UV = 0.1
 
 def write_brainvision(
     path: Path,
-    names: Sequence[str],
+    units: Mapping[str, str],
     rate: float,
     blocks: Blocks,
     markers: Sequence[Marker],
     comment: str,
 ) -> None:
-    """Write the header `path` and its two companions. A marker's text is its code, or `PAUSE`."""
+    """Write the header `path` and its two companions.
+
+    `units` gives each channel's unit by its name. A marker's text is its code, or `PAUSE`.
+    """
     data, marks = path.with_suffix(".eeg"), path.with_suffix(".vmrk")
     with whole_file(data) as scratch, scratch.open("wb") as file:
         for block in blocks:
@@ -44,7 +47,7 @@ def write_brainvision(
         "[Marker Infos]",
         *(f"Mk{number}={entry}" for number, entry in enumerate(entries, 1)),
     )
-    escaped = (name.replace(",", r"\1") for name in names)
+    escaped = (name.replace(",", r"\1") + f",,1,{unit}" for name, unit in units.items())
     _write_lines(
         path,
         "Brain Vision Data Exchange Header File Version 1.0",
@@ -52,10 +55,10 @@ def write_brainvision(
         f"MarkerFile={marks.name}",
         "DataFormat=BINARY",
         "DataOrientation=MULTIPLEXED",
-        f"NumberOfChannels={len(names)}",
+        f"NumberOfChannels={len(units)}",
         f"SamplingInterval={1e6 / rate:.15g}",
         *("", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32", "", "[Channel Infos]"),
-        *(f"Ch{number}={name},,1,µV" for number, name in enumerate(escaped, 1)),
+        *(f"Ch{number}={entry}" for number, entry in enumerate(escaped, 1)),
         *("", "[Comment]", comment),
     )
 

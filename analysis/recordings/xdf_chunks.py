@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import BinaryIO
 from xml.etree import ElementTree
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis.recordings.recording import check_channel_count, damaged
+from earmark.compiled import kernel
 from earmark.errors import EarmarkError
 
 _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET = 2, 3, 4
@@ -144,7 +144,7 @@ def _unpack(stream: Stream, body: bytes, last: float) -> tuple[NDArray, NDArray[
     return stamps, raw
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _walk(
     body: NDArray[np.uint8],
     at: int,

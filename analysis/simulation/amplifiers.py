@@ -39,7 +39,7 @@ class Amplifier:
     def write(self, path: Path, timeline: Timeline, blocks: Blocks, markers: list[Marker]) -> None:
         rate, seconds = timeline.rate, timeline.samples // timeline.rate
         if self.suffix == ".vhdr":
-            write_brainvision(path, self.labels, rate, blocks, markers, _LABEL)
+            write_brainvision(path, dict.fromkeys(self.labels, "µV"), rate, blocks, markers, _LABEL)
         elif self.suffix == ".edf":
             write_edf(path, self.labels, rate, seconds, blocks, markers, _LABEL)
         else:

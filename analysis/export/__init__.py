@@ -1,0 +1,1 @@
+"""Writing a study for other tools and archives."""

@@ -1,0 +1,32 @@
+"""The listeners that can be exported."""
+
+from analysis.alignment.records import Alignment
+from analysis.alignment.subject import align_subject
+from earmark.console import track
+from earmark.errors import EarmarkError, warn
+from earmark.study import Study
+
+
+def aligned_listeners(study: Study) -> list[Alignment]:
+    """Align everybody, and warn of each listener and trial that is left out."""
+    subjects = study.recorded_subjects()
+    if not subjects:
+        raise EarmarkError(
+            "the study has no sessions", "Run one, or try `earmark simulate`", study.root
+        )
+    alignments, failures = [], {}
+    for subject in track(subjects, "Aligning", len(subjects)):
+        try:
+            alignments.append(align_subject(study, subject))
+        except EarmarkError as error:
+            failures[subject] = error
+    if not alignments:
+        raise failures[subjects[0]]
+    for subject, failure in failures.items():
+        warn(f"sub-{subject} is left out. {failure}")
+    for alignment in alignments:
+        for note in alignment.notes:
+            warn(f"sub-{alignment.subject}: {note}")
+        for trial in alignment.left_out:
+            warn(f"sub-{alignment.subject}: trial {trial.trial} is left out, as {trial.reason}")
+    return alignments
