@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from earmark.errors import EarmarkError
-from earmark.files import sha256
-from earmark.records.manifest import BUILD_FIX, BuiltFile, Manifest, read_manifest
-from earmark.records.plan import Target, Trial, read_plan, read_targets
+from earmark.records.manifest import BUILD_FIX, BuiltFile, read_manifest
+from earmark.records.plan import Target, Trial, read_targets
 from earmark.records.questions import Question, read_questions
 from earmark.study import Study
+from experiment.check.files import files_used, plan_of, verified_hashes
 from experiment.forms.definition import Form, read_forms
 from experiment.session.texts import Texts, read_texts
 
@@ -51,28 +50,26 @@ class Script:
 
 def read_script(study: Study, subject: str) -> Script:
     manifest = read_manifest(study.manifest_path)
-    plan = study.plan_path(subject)
-    if not plan.is_file():
-        fix = f"Run `earmark build` with --subjects {int(subject)}"
-        raise EarmarkError(f"sub-{subject} has no plan", fix, plan)
-    _require_as_built(study, manifest, plan)
-    trials = read_plan(plan)
-    questions = _asked_questions(study, manifest, trials)
+    trials, used, files = plan_of(study, subject), files_used(study, subject), manifest.files
+    # Sounds and videos are left to the quick checks, as a simulated session never opens them.
+    media = {name for name in used if name.endswith((".wav", ".mp4")) and name in files}
+    verified_hashes(study, manifest, [name for name in used if name not in media])
+    keys = [key for trial in trials for key in trial.question]
+    bank = read_questions(study.questions_path) if keys else {}
+    questions = {key: bank[key] for key in keys}
     heard = [t.stimulus for t in trials] + [q.sound for q in questions.values() if q.sound]
-    used = [study.relative(plan), *heard, *(f for t in trials for f in (t.video, t.targets) if f)]
-    used += [study.relative(study.questions_path)] if questions else []
-    hashes, files = manifest.hashes, manifest.files
-    for name in dict.fromkeys(used):
-        if name not in hashes or not study.path(name).is_file():
-            raise EarmarkError("the plan needs this missing file", BUILD_FIX, study.path(name))
     rates = {files[name].rate or 0 for name in heard}
     if len(rates) > 1 or 0 in rates:
-        raise EarmarkError("the plan's sounds do not share one rate", BUILD_FIX, plan)
+        cause = "the plan's sounds do not share one rate"
+        raise EarmarkError(cause, BUILD_FIX, study.plan_path(subject))
+    hashes = manifest.hashes
     return Script(
         study=study,
         subject=subject,
         trials=trials,
-        targets=_targets(study, manifest, trials),
+        targets={
+            t.trial: read_targets(study.path(t.targets), t.attend) for t in trials if t.targets
+        },
         questions=questions,
         forms=[] if study.settings.session.forms == "never" else read_forms(study),
         texts=read_texts(study, _text_names(trials)),
@@ -80,29 +77,6 @@ def read_script(study: Study, subject: str) -> Script:
         rate=rates.pop(),
         hashes={name: hashes[name] for name in used},
     )
-
-
-def _require_as_built(study: Study, manifest: Manifest, path: Path) -> None:
-    if sha256(path) != manifest.hashes.get(study.relative(path)):
-        raise EarmarkError("the file has changed since it was built", BUILD_FIX, path)
-
-
-def _asked_questions(study: Study, manifest: Manifest, trials: list[Trial]) -> dict[str, Question]:
-    keys = [key for trial in trials for key in trial.question]
-    if not keys:
-        return {}
-    bank = read_questions(study.questions_path)
-    _require_as_built(study, manifest, study.questions_path)
-    return {key: bank[key] for key in keys}
-
-
-def _targets(study: Study, manifest: Manifest, trials: list[Trial]) -> dict[int, list[Target]]:
-    targets = {}
-    for trial in trials:
-        if trial.targets:
-            _require_as_built(study, manifest, study.path(trial.targets))
-            targets[trial.trial] = read_targets(study.path(trial.targets), trial.attend)
-    return targets
 
 
 def _text_names(trials: Sequence[Trial]) -> set[str]:

@@ -96,6 +96,6 @@ def test_a_study_is_never_both_real_and_simulated(tmp_path):
 
 def test_a_listener_without_a_plan_is_refused_before_any_is_simulated(tmp_path):
     study = small_study(tmp_path / "s")
-    with pytest.raises(EarmarkError, match=r"sub-03 has no plan.*--subjects 3"):
+    with pytest.raises(EarmarkError, match=r"no plan.*--subjects 3"):
         simulate_sessions(study, ["01", "03"])
     assert not study.recorded_subjects()

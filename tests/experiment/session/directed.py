@@ -82,12 +82,11 @@ def at_sound(attempt, act):
     return direct
 
 
-def at_note(kind, act, count=1):
-    """Return a director that calls `act(seat)` at the `count`th note of this kind."""
+def at_note(kind, act):
+    """Return a director that calls `act(seat)` at the first note of this kind."""
 
     def direct(seat, happening):
-        if isinstance(happening, ev.Noted) and happening.kind == kind:
-            if len(seat.notes(kind)) == count:
-                act(seat)
+        if isinstance(happening, ev.Noted) and seat.notes(kind)[:1] == [happening]:
+            act(seat)
 
     return direct
