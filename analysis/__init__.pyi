@@ -1,0 +1,10 @@
+from .trf.decoding import decode_attention as decode_attention
+from .trf.decoding import match_mismatch as match_mismatch
+from .trf.estimator import TRFRegressor as TRFRegressor
+from .trf.fit import fit_trf as fit_trf
+from .trf.nulls import score_null as score_null
+from .trf.options import Boosting as Boosting
+from .trf.options import Folds as Folds
+from .trf.options import Ridge as Ridge
+from .trf.result import TRF as TRF
+from .trf.variance import partition_variance as partition_variance

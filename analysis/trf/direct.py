@@ -1,0 +1,108 @@
+"""Solving by factorisation, once for all training sets that have the same inputs."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from analysis.trf.candidates import families
+from analysis.trf.equations import Equations
+from analysis.trf.lags import Array, Flags
+from analysis.trf.moments import Models
+
+# Directions with less than this share of the largest eigenvalue are rounding error.
+_NEGLIGIBLE = 1e-14
+_CHOLESKYS_PER_EIGH = 8
+_VALUES_AT_ONCE = 1 << 22
+
+
+class Basis(NamedTuple):
+    """Vectors in which the Gram matrix and the penalty are both diagonal, and the diagonals."""
+
+    vectors: Array
+    gram: Array
+    penalty: Array
+
+    def gains(self, strengths: Array, share: float = 1.0) -> Array:
+        """Invert share · gram + strength · penalty, shape (vector, strength)."""
+        diagonal = share * self.gram[:, None] + self.penalty[:, None] * strengths
+        solvable = diagonal > _NEGLIGIBLE * share * self.gram.max()
+        return np.divide(1, diagonal, out=np.zeros_like(diagonal), where=solvable)
+
+
+def diagonalise(gram: Array, penalty: Array) -> Basis:
+    """`penalty` is a matrix, or a vector for a diagonal one."""
+    if penalty.ndim == 1 and penalty.min() == penalty.max():
+        values, vectors = _eigh(gram)
+        return Basis(vectors, np.maximum(values, 0), penalty)
+    matrix = np.diag(penalty) if penalty.ndim == 1 else penalty
+    # Either may be singular, so whiten their sum, in which each input has been given one scale.
+    ratios = np.diag(gram)[np.diag(matrix) > 0] / np.diag(matrix)[np.diag(matrix) > 0]
+    balance = float(np.median(ratios[ratios > 0])) if (ratios > 0).any() else 1.0
+    both = gram + balance * matrix
+    scale = 1 / np.sqrt(np.where(np.diag(both) > 0, np.diag(both), 1))
+    values, vectors = _eigh(both * scale * scale[:, None])
+    kept = values > _NEGLIGIBLE * values.max()
+    white = scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
+    vectors = white @ _eigh(white.T @ gram @ white)[1]
+    diagonals = (np.einsum("wv,wv->v", vectors, form @ vectors) for form in (gram, matrix))
+    return Basis(vectors, *(np.maximum(diagonal, 0) for diagonal in diagonals))
+
+
+def solve_directly(
+    equations: Equations, trains: Sequence[Flags], candidates: Array
+) -> Iterator[tuple[int, Models]]:
+    """Yield each training set's index with its model for every candidate, in any order."""
+    at_once = max(1, _VALUES_AT_ONCE // (equations.size * len(candidates) * equations.outputs))
+    for alike in with_equal_inputs(equations, trains):
+        for start in range(0, len(alike), at_once):
+            batch = alike[start : start + at_once]
+            sides = np.hstack([equations.right_side(trains[index]) for index in batch])
+            weights = _solve_candidates(equations, trains[batch[0]], sides, candidates)
+            for index, own in zip(batch, np.split(weights, len(batch), axis=2), strict=True):
+                yield index, equations.models(trains[index], np.ascontiguousarray(own))
+
+
+def with_equal_inputs(equations: Equations, trains: Sequence[Flags]) -> list[list[int]]:
+    """Group the indices of training sets that have one Gram matrix."""
+    groups: dict[bytes, list[int]] = {}
+    for index, train in enumerate(trains):
+        groups.setdefault(equations.moments.counts(train).tobytes(), []).append(index)
+    return list(groups.values())
+
+
+def _solve_candidates(equations: Equations, train: Flags, sides: Array, candidates: Array) -> Array:
+    gram, band_of = equations.gram(train), equations.band_of
+    mean_eigenvalues = np.bincount(band_of, np.diag(gram)) / np.bincount(band_of)
+    units = np.array([equations.unit(train, max(value, 0)) for value in mean_eigenvalues])
+    weights = np.empty((len(gram), len(candidates), sides.shape[1]))
+    for ratios, members in families(candidates):
+        penalty = equations.penalty((ratios * units)[band_of])
+        weights[:, members] = _solve(gram, penalty, candidates[members].max(axis=1), sides)
+    return weights
+
+
+def _solve(gram: Array, penalty: Array, strengths: Array, sides: Array) -> Array:
+    """Return (gram + strength · penalty)⁻¹ sides, shape (weight, strength, side)."""
+    if penalty.ndim == 1 and len(strengths) <= _CHOLESKYS_PER_EIGH:
+        definite = strengths.min() * penalty > 1e-10 * np.diag(gram).clip(0)
+        if definite.all():
+            try:
+                return np.stack([_cholesky(gram, s * penalty, sides) for s in strengths], axis=1)
+            except linalg.LinAlgError:
+                pass
+    basis = diagonalise(gram, penalty)
+    rotated = basis.gains(strengths)[:, :, None] * (basis.vectors.T @ sides)[:, None]
+    return np.tensordot(basis.vectors, rotated, 1)
+
+
+def _cholesky(gram: Array, diagonal: Array, sides: Array) -> Array:
+    matrix = gram.copy()
+    matrix.flat[:: len(matrix) + 1] += diagonal
+    factor = linalg.cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    return linalg.cho_solve(factor, sides, check_finite=False)
+
+
+def _eigh(matrix: Array) -> tuple[Array, Array]:
+    return np.linalg.eigh(matrix)

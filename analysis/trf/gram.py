@@ -1,0 +1,92 @@
+"""The lagged inputs' matrix of products, kept as one block column and its edge terms.
+
+Moving both lags on by one shifts each unbroken run of rows by one sample. So a block equals its
+upper left neighbour, plus the row that enters each run, minus the row that leaves it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from analysis.trf.lags import Array, Flags, Lags, lagged_rows
+
+_SMALL = 256
+
+
+@dataclass(frozen=True)
+class Gram:
+    column: Array  # (lag, input, input): products with the first lag
+    edges: Array  # (edge, lag − 1, input): rows that enter or leave a run
+    signs: Array  # (edge,): how many times each is added
+
+    @classmethod
+    def of_rows(cls, column: Array, inputs: NDArray, lags: Lags, rows: Flags) -> "Gram":
+        """Complete the first column of the matrix that sums over `rows`."""
+        steps = np.diff(rows.astype(np.int8), prepend=np.int8(0), append=np.int8(0))
+        changes = np.flatnonzero(steps)
+        edges = lagged_rows(inputs, lags, changes - 1)[:, :-1]
+        needed = edges.any(axis=(1, 2))
+        return cls(column, edges[needed], steps[changes][needed].astype(float))
+
+    @classmethod
+    def total(cls, grams: Sequence["Gram"], counts: Sequence[int]) -> "Gram":
+        """Add up the matrices, each `counts` times."""
+        used = [(gram, count) for gram, count in zip(grams, counts, strict=True) if count]
+        column = np.zeros_like(grams[0].column)
+        for gram, count in used:
+            column += gram.column if count == 1 else count * gram.column
+        edges = [grams[0].edges[:0], *(gram.edges for gram, _ in used)]
+        signs = [grams[0].signs[:0], *(count * gram.signs for gram, count in used)]
+        return cls(column, np.concatenate(edges), np.concatenate(signs))
+
+    def trace(self) -> float:
+        lags = len(self.column)
+        repeats = np.arange(lags - 1, 0, -1)
+        at_edges = self.signs @ np.square(self.edges).sum(axis=2) @ repeats
+        return float(lags * np.trace(self.column[0]) + at_edges)
+
+    def dense(self) -> Array:
+        """Return the whole matrix, shape (weight, weight)."""
+        lags, inputs, _ = self.column.shape
+        edges = self._shifted_edges().reshape(-1, lags * inputs)
+        matrix = (edges.T * self.signs) @ edges
+        matrix[:, :inputs] = self.column.reshape(-1, inputs)
+        matrix[:inputs] = self.column.reshape(-1, inputs).T
+        blocks = matrix.reshape(lags, inputs, -1)
+        for lag in range(1, lags):
+            blocks[lag, :, inputs:] += blocks[lag - 1, :, :-inputs]
+        return matrix
+
+    def operator(self) -> "Array | Spectral":
+        """Return the matrix in the form that `@` multiplies fastest."""
+        lags, inputs, _ = self.column.shape
+        if lags * inputs <= _SMALL or len(self.edges) > 4 * (inputs + 1):
+            return self.dense()
+        return Spectral(self.column, self._shifted_edges(), self.signs)
+
+    def _shifted_edges(self) -> Array:
+        return np.pad(self.edges, ((0, 0), (1, 0), (0, 0)))
+
+
+class Spectral:
+    """A block Toeplitz matrix with edge terms, which multiplies by Fourier transforms."""
+
+    def __init__(self, column: Array, edges: Array, signs: Array) -> None:
+        self._lags, self._inputs, _ = column.shape
+        self._size = fft.next_fast_len(2 * self._lags - 1, real=True)
+        lower = fft.rfft(column, self._size, axis=0)
+        self._toeplitz = lower + lower.conj().transpose(0, 2, 1) - column[0]
+        spectra = fft.rfft(edges.transpose(1, 0, 2), self._size, axis=0)
+        self._gather = spectra.conj() * signs[:, None]
+        self._spread = spectra.transpose(0, 2, 1)
+        self.nbytes = self._toeplitz.nbytes + 2 * spectra.nbytes
+
+    def __matmul__(self, weights: Array) -> Array:
+        spectra = fft.rfft(weights.reshape(self._lags, self._inputs, -1), self._size, axis=0)
+        product = self._toeplitz @ spectra
+        overlaps = fft.irfft(self._gather @ spectra, self._size, axis=0)[: self._lags]
+        product += self._spread @ fft.rfft(overlaps, self._size, axis=0)
+        return fft.irfft(product, self._size, axis=0)[: self._lags].reshape(weights.shape)

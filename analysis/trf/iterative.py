@@ -1,0 +1,114 @@
+"""Solving all folds and λ by conjugate gradients, preconditioned by one eigendecomposition.
+
+A training set's matrix is that of all trials less a small part. In the eigenvectors of the
+whole it is nearly diagonal, so a few products with the part left out solve it.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from analysis.trf.direct import Basis, diagonalise, solve_directly
+from analysis.trf.equations import Equations
+from analysis.trf.lags import Array, Flags
+from analysis.trf.moments import Models
+
+_TOLERANCE = 1e-9
+_MAX_STEPS = 60
+_BYTES_AT_ONCE = 40 << 20
+_WORKING_COPIES = 10
+
+
+class Iterative:
+    def __init__(self, equations: Equations) -> None:
+        self._equations = equations
+        everything = np.ones(len(equations.moments), bool)
+        gram = equations.gram(everything)
+        self._trace = float(np.trace(gram))
+        scale = self._trace / equations.size
+        basis = diagonalise(gram, equations.penalty(np.full(equations.size, scale)))
+        self._basis = basis._replace(penalty=basis.penalty / scale)
+
+    def __call__(self, trains: Sequence[Flags], candidates: Array) -> Iterator[tuple[int, Models]]:
+        """Yield each training set's index with its model for every candidate."""
+        equations = self._equations
+        for batch in self._batches(trains, candidates):
+            weights, solved = _conjugate_gradients(self._basis, list(batch.values()))
+            for position, index in enumerate(batch):
+                if solved[position]:
+                    own = weights[position].T.reshape(equations.size, len(candidates), -1)
+                    yield index, equations.models(trains[index], np.ascontiguousarray(own))
+                else:
+                    # The part left out was not small: one trial holds most of some direction.
+                    yield index, next(solve_directly(equations, [trains[index]], candidates))[1]
+
+    def _batches(
+        self, trains: Sequence[Flags], candidates: Array
+    ) -> Iterator[dict[int, "_System"]]:
+        batch, size = {}, 0
+        for index, train in enumerate(trains):
+            batch[index] = _System(self._equations, self._trace, train, candidates[:, 0])
+            size += batch[index].nbytes
+            if size > _BYTES_AT_ONCE or index == len(trains) - 1:
+                yield batch
+                batch, size = {}, 0
+
+
+class _System:
+    """One training set's equations, with a column for each λ and output."""
+
+    def __init__(self, equations: Equations, trace: float, train: Flags, alphas: Array) -> None:
+        moments = equations.moments
+        whole, part = moments.over(np.ones_like(train)), moments.over(train)
+        left_out = moments.gram(~train)
+        self._left_out = left_out.operator()
+        # The whole is centred on its own mean, and the training set must be on its.
+        self._sums = np.stack([part.x, whole.x])
+        self._means = np.stack([part.x / part.rows, -whole.x / whole.rows])
+        trace -= left_out.trace() + np.vdot(self._sums, self._means)
+        self.share = float(part.rows / whole.rows)
+        unit = equations.unit(train, trace / equations.size)
+        self.strengths = np.repeat(alphas * unit, equations.outputs)
+        self.sides = np.tile(equations.right_side(train).T, (len(alphas), 1))
+        self.nbytes = self._left_out.nbytes + _WORKING_COPIES * self.sides.nbytes
+
+    def lacking(self, weights: Array) -> Array:
+        """Multiply (column, weight) by the whole's matrix less this training set's."""
+        return (self._left_out @ weights.T).T + (weights @ self._sums.T) @ self._means
+
+
+def _conjugate_gradients(basis: Basis, systems: Sequence[_System]) -> tuple[Array, Flags]:
+    """Return (system, column, weight) solutions, and whether each system converged."""
+    owner = np.repeat(np.arange(len(systems)), len(systems[0].sides))
+    strengths = np.concatenate([system.strengths for system in systems])
+    diagonal = basis.gram + strengths[:, None] * basis.penalty
+    gains = np.vstack([basis.gains(system.strengths, system.share).T for system in systems])
+    residual = np.vstack([system.sides for system in systems]) @ basis.vectors
+    solution, direction = np.zeros_like(residual), gains * residual
+    error = _dot(residual, direction)
+    goal, active = _TOLERANCE**2 * error, np.arange(len(owner))
+    for _ in range(_MAX_STEPS):
+        if not (going := error > goal).all():
+            active, error, goal = active[going], error[going], goal[going]
+            residual, direction = residual[going], direction[going]
+            gains, diagonal = gains[going], diagonal[going]
+        if not len(active):
+            break
+        weights = direction @ basis.vectors.T
+        for system in np.unique(owner[active]):
+            own = slice(*np.searchsorted(owner[active], [system, system + 1]))
+            weights[own] = systems[system].lacking(weights[own])
+        product = diagonal * direction - weights @ basis.vectors
+        step = (error / _dot(direction, product))[:, None]
+        solution[active] += step * direction
+        residual -= step * product
+        preconditioned = gains * residual
+        previous, error = error, _dot(residual, preconditioned)
+        direction = preconditioned + (error / previous)[:, None] * direction
+    weights = (solution @ basis.vectors.T).reshape(len(systems), -1, len(basis.vectors))
+    converged = ~np.isin(np.arange(len(systems)), owner[active])
+    return weights, converged & np.isfinite(weights).all(axis=(1, 2))
+
+
+def _dot(first: Array, second: Array) -> Array:
+    return np.einsum("cv,cv->c", first, second)

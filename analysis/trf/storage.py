@@ -1,0 +1,87 @@
+"""A fitted model on disk: arrays and one JSON header in a NumPy archive, with no pickle."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from analysis.trf.options import Boosting, Folds, Ridge, Settings
+from earmark.errors import EarmarkError
+from earmark.files import whole_file
+from earmark.versioning import check_format
+
+FORMAT = 1
+_MODELS = {"Ridge": Ridge, "Boosting": Boosting}
+# The axes of each array. Those with one name must have one length.
+_AXES = {
+    "scores": ("trial", "output"),
+    "explained": ("trial", "output"),
+    "alphas": ("alpha", "band"),
+    "scores_by_alpha": ("alpha", "trial", "output"),
+    "trial_alphas": ("trial", "band"),
+    "_kernels": ("model", "lag", "input", "output"),
+    "_intercepts": ("model", "output"),
+    "_patterns": ("lag", "input", "output"),
+    "_fold_of": ("trial",),
+    "_lengths": ("trial",),
+}
+_DAMAGE = (
+    *(ValueError, KeyError, TypeError, EOFError, OSError, RuntimeError, MemoryError),
+    *(zipfile.BadZipFile, zlib.error),
+)
+
+
+def write_fields(path: Path, fields: Mapping[str, Any]) -> None:
+    header = {
+        "format": FORMAT,
+        "settings": asdict(fields["settings"]),
+        "model": type(fields["settings"].model).__name__,
+        "scores_label": fields["scores_label"],
+        "best": fields["_best"],
+    }
+    arrays = {name.lstrip("_"): fields[name] for name in _AXES if fields[name] is not None}
+    with whole_file(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, header=json.dumps(header, default=lambda value: value.item()), **arrays)
+
+
+def read_fields(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise EarmarkError("there is no such file", "Check the path", path)
+    with path.open("rb") as file:
+        try:
+            archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
+            header = json.loads(str(archive["header"]))
+            check_format(header["format"], FORMAT, path)
+            return _fields(header, archive)
+        except _DAMAGE as error:
+            if isinstance(error, EarmarkError) and error.file:
+                raise
+            raise EarmarkError(
+                "this is not a saved TRF, or it is damaged", "Fit and save it again", path
+            ) from None
+
+
+def _fields(header: dict[str, Any], archive: Mapping[str, Any]) -> dict[str, Any]:
+    stored = header["settings"]
+    model = _MODELS[header["model"]](**stored["model"])
+    folds = None if stored["folds"] is None else Folds(**stored["folds"])
+    settings = Settings(**{**stored, "model": model, "folds": folds})
+    fields: dict[str, Any] = {"_patterns": None}
+    lengths = {"lag": settings.lags.size}
+    for name, axes in _AXES.items():
+        if name == "_patterns" and settings.forward:
+            continue
+        array = fields[name] = archive[name.lstrip("_")]
+        named = axes[:-1] if axes[-1] == "band" and array.ndim == 1 else axes
+        for axis, length in zip(named, array.shape, strict=True):
+            if lengths.setdefault(axis, length) != length or array.dtype.kind not in "fi":
+                raise ValueError(name)
+    if header["best"] not in range(lengths["alpha"]):
+        raise ValueError("best")
+    label = str(header["scores_label"])
+    return {**fields, "settings": settings, "scores_label": label, "_best": header["best"]}

@@ -1,0 +1,135 @@
+"""Fitting every fold, choosing λ and scoring the trials held out."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.trf.lags import Array, Flags, Indices
+from analysis.trf.moments import Models, Moments
+from analysis.trf.options import Boosting
+from analysis.trf.solvers import Solver, ridge_solver
+from analysis.trf.splits import Inner, Splits
+from analysis.trf.trials import Trials
+from earmark.errors import EarmarkError, warn
+
+NOT_SCORED = "not scored"
+FIXED = "held out, at a fixed λ"
+BOOSTED = "held out, with boosting stopped on the training trials"
+NESTED = "nested: held out, with λ chosen without the scored trials"
+UNNESTED = "unnested: held out, but λ was chosen by these same scores"
+
+# Above this, a fold's models are dropped once scored and the chosen one is solved again.
+_BYTES_KEPT = 32 << 20
+
+
+@dataclass(frozen=True)
+class Validated:
+    moments: Moments
+    best: int  # the candidate with the best mean score
+    final: Models  # that candidate, fitted on all trials
+    folds: list[Models]  # each fold's chosen model
+    fold_of: Indices  # (trial,)
+    chosen: Indices  # (trial,): the candidate that scores it
+    r: Array  # (candidate, trial, output)
+    explained: Array  # (candidate, trial, output)
+    label: str
+
+
+class _Pass(NamedTuple):
+    r: Array
+    explained: Array
+    inner_r: Array  # (block, candidate), summed over trials and outputs
+    kept: dict[int, Models]
+
+
+def validate(trials: Trials, candidates: Array) -> Validated:
+    """Cross-validate the (candidate, band) values of λ, as the trials' settings say."""
+    folds = trials.settings.folds
+    if folds is None:
+        return _without_folds(trials, candidates)
+    splits = Splits(folds, len(trials))
+    inner = _inner_folds(splits) if folds.nested and len(candidates) > 1 else []
+    trains = [*splits.trains, np.ones(len(trials), bool)]
+    everything = [*trains, *(fold.train for fold in inner)]
+    moments, solve = _prepare(trials, everything, len(candidates))
+    r, explained, inner_r, kept = _score_folds(
+        moments, solve, splits, inner, everything, candidates
+    )
+    best = int(r.mean(axis=(1, 2)).argmax())
+    by_fold = inner_r.argmax(axis=1)[splits.block_of] if inner else [best] * len(splits.tests)
+    chosen = np.append(by_fold, best)
+    *models, final = _chosen_models(solve, trains, candidates, chosen, kept)
+    label = NESTED if inner else UNNESTED if len(candidates) > 1 else FIXED
+    if isinstance(trials.settings.model, Boosting):
+        label = BOOSTED
+    fold_of = splits.fold_of
+    return Validated(moments, best, final, models, fold_of, chosen[fold_of], r, explained, label)
+
+
+def _without_folds(trials: Trials, candidates: Array) -> Validated:
+    if len(candidates) > 1:
+        raise EarmarkError("without folds, nothing can choose λ", "Give one value as alphas")
+    trains = [np.ones(len(trials), bool)]
+    moments, solve = _prepare(trials, trains, 1)
+    [(_, final)] = solve(trains, candidates)
+    nothing = np.full((1, len(trials), len(moments.offset)), np.nan)
+    zeros = np.zeros(len(trials), np.intp)
+    return Validated(moments, 0, final, [], zeros, zeros, nothing, nothing, NOT_SCORED)
+
+
+def _inner_folds(splits: Splits) -> list[Inner]:
+    inner = splits.inner()
+    if inner is None:
+        warn(
+            "there are too few folds to nest, so λ is chosen by the scores that are reported",
+            "Give at least three trials, groups and listeners, or one λ",
+        )
+    return inner or []
+
+
+def _prepare(trials: Trials, trains: list[Flags], candidates: int) -> tuple[Moments, Solver]:
+    moments, model = Moments(trials), trials.settings.model
+    if isinstance(model, Boosting):
+        from analysis.trf.boosting import Booster  # Numba is slow to import
+
+        return moments, Booster(trials, moments, model)
+    return moments, ridge_solver(trials, moments, model, trains, candidates)
+
+
+def _score_folds(
+    moments: Moments,
+    solve: Solver,
+    splits: Splits,
+    inner: list[Inner],
+    trains: list[Flags],
+    candidates: Array,
+) -> _Pass:
+    """`trains` holds the outer folds, then all trials, then the inner folds."""
+    r, explained = np.empty((2, len(candidates), len(moments), len(moments.offset)))
+    inner_r = np.zeros((splits.block_of.max() + 1, len(candidates)))
+    outer, kept = len(splits.tests), {}
+    for index, models in solve(trains, candidates):
+        if index < outer:
+            test = splits.tests[index]
+            r[:, test], explained[:, test] = moments.score(models, test)
+        if index > outer:
+            blocks, tests = zip(*inner[index - outer - 1].tests, strict=True)
+            scores = moments.score(models, np.concatenate(tests))[0].sum(axis=2)
+            np.add.at(inner_r, np.repeat(blocks, [len(test) for test in tests]), scores.T)
+        elif len(candidates) == 1 or outer * models.weights.nbytes <= _BYTES_KEPT:
+            kept[index] = models
+    return _Pass(r, explained, inner_r, kept)
+
+
+def _chosen_models(
+    solve: Solver, trains: list[Flags], candidates: Array, chosen: Indices, kept: dict[int, Models]
+) -> list[Models]:
+    if kept:
+        return [kept[index].pick(candidate) for index, candidate in enumerate(chosen)]
+    models = {}
+    for candidate in np.unique(chosen):
+        indices = np.flatnonzero(chosen == candidate).tolist()
+        solved = solve([trains[index] for index in indices], candidates[[candidate]])
+        models.update({indices[position]: model for position, model in solved})
+    return [models[index] for index in range(len(trains))]
