@@ -2,14 +2,14 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from earmark.console import say
 from earmark.errors import EarmarkError, warn
-from earmark.files import scratch_beside, write_text
+from earmark.files import scratch_beside, sha256, write_text
 from earmark.page import Page
 from earmark.records.manifest import BuiltItem, Manifest
 from earmark.records.questions import read_questions
@@ -24,12 +24,16 @@ DEFAULT_SUBJECTS = 16
 def build_study(study: Study, subjects: int | None, workers: Workers) -> Path:
     """Make what changed and return the build page. Nothing is replaced until all is made."""
     with scratch_folder(study) as scratch:
-        built = _built_items(study)
+        old = _old_manifest(study)
+        built = old.items if old else {}
         planned = max(map(int, study.planned_subjects() + study.recorded_subjects()), default=0)
         count = max(planned, subjects or 0) or DEFAULT_SUBJECTS
         staged = stage_study(study, scratch, count, built, workers)
         _refuse_to_replace_what_was_heard(study, staged)
+        edited = _edited_plans(study, old)
         _install(study, staged, scratch, built)
+        for path in edited:
+            warn("changes made by hand were undone", "Change study.toml or the sources", path)
         total = len(staged.manifest.items)
         say(f"Made {len(staged.made)} of {total} items; plans for {count} listeners are ready.")
         return _write_page(study, staged)
@@ -54,10 +58,10 @@ def scratch_folder(study: Study) -> Iterator[Path]:
         lock.release()
 
 
-def _built_items(study: Study) -> dict[str, BuiltItem]:
+def _old_manifest(study: Study) -> Manifest | None:
     if not study.manifest_path.exists():
-        return {}
-    return Manifest.read(study.manifest_path, "Delete it and build again").items
+        return None
+    return Manifest.read(study.manifest_path, "Delete it and build again")
 
 
 def _refuse_to_replace_what_was_heard(study: Study, staged: Staged) -> None:
@@ -83,18 +87,31 @@ def _refuse_to_replace_what_was_heard(study: Study, staged: Staged) -> None:
 
 
 def _install(study: Study, staged: Staged, scratch: Path, built: dict[str, BuiltItem]) -> None:
-    study.stimuli.mkdir(exist_ok=True)
-    for name in [*staged.made, *(built.keys() - staged.manifest.items.keys())]:
-        folder = study.path(f"stimuli/{name}")
-        if folder.exists():
-            folder.rename(scratch_beside(scratch / "replaced"))
-    for name in staged.made:
-        (scratch / name).rename(study.stimuli / name)
-    for name, text in staged.texts.items():
-        path = study.path(name)
+    """Put all that is new in place, or none of it. The manifest goes last."""
+    dropped = sorted(built.keys() - staged.manifest.items.keys())
+    changes: dict[Path, Path | None] = {study.path(f"stimuli/{name}"): None for name in dropped}
+    changes |= {study.stimuli / name: scratch / name for name in staged.made}
+    texts = {study.path(name): text for name, text in staged.texts.items()}
+    for path, text in (texts | {study.manifest_path: staged.manifest.text()}).items():
         if not path.exists() or path.read_bytes() != text.encode():
-            write_text(path, text)
-    staged.manifest.write(study.manifest_path)
+            changes[path] = new = scratch_beside(scratch / "text")
+            write_text(new, text)
+    with ExitStack() as undo:
+        for path, replacement in changes.items():
+            path.parent.mkdir(exist_ok=True)
+            if path.exists():
+                # Windows refuses this while a player or a spreadsheet has a file open.
+                aside = path.rename(scratch_beside(scratch / "replaced"))
+                undo.callback(aside.rename, path)
+            if replacement:
+                replacement.rename(path)
+                undo.callback(path.rename, replacement)
+        undo.pop_all()
+
+
+def _edited_plans(study: Study, old: Manifest | None) -> list[Path]:
+    plans = {study.path(name): digest for name, digest in (old.plans if old else {}).items()}
+    return [path for path, digest in plans.items() if path.is_file() and sha256(path) != digest]
 
 
 def _write_page(study: Study, staged: Staged) -> Path:

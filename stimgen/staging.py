@@ -19,6 +19,7 @@ from earmark.sound import read_sound, rms
 from earmark.study import Study
 from earmark.workers import Workers
 from stimgen.design import Design, Item
+from stimgen.levels import peak
 
 
 @dataclass(frozen=True)
@@ -115,5 +116,5 @@ def _measure(path: Path) -> BuiltFile:
         samples=len(samples),
         rate=rate,
         rms=float(f"{rms(samples):.9g}"),
-        peak=float(max(samples.max(), -samples.min())),
+        peak=peak(samples),
     )

@@ -34,8 +34,9 @@ def design(study: Study, workers: Workers) -> Design:
     pieces = {name: read_piece(path, hands[name], stimuli, seed) for name, path in sources.items()}
     planner = make_planner(list(sources), settings.plan, seed, study.settings_path)
     soundfont = _soundfont(study, stimuli)
-    # What the sound depends on, but for its level.
-    shared = stimuli.model_dump(mode="json", exclude={"piece_hands", "level_db"}) | {"seed": seed}
+    # Settings that reach a piece only through its own hands or the level are kept apart.
+    apart = {"hands", "piece_hands", "level_db"}
+    shared = stimuli.model_dump(mode="json", exclude=apart) | {"seed": seed}
     rendering = (shared, sha256(soundfont), versions(*_LIBRARIES))
     performances = []
     for piece in pieces.values():

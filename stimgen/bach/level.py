@@ -8,8 +8,7 @@ from earmark.errors import EarmarkError
 from earmark.records.stored import StoredRecord
 from earmark.workers import Workers
 from stimgen.bach.sounds import Performance
-
-_CEILING = 0.99
+from stimgen.levels import PEAK_CEILING
 
 
 class _Peaks(StoredRecord):
@@ -26,7 +25,7 @@ def measure_peaks(
     except EarmarkError:
         known = {}
     new = [performance for performance in performances if performance.kept.stem not in known]
-    measured = workers.map(Performance.peak, new, "Rendering pieces")
+    measured = workers.map(Performance.measure_peak, new, "Rendering pieces")
     known |= {performance.kept.stem: peak for performance, peak in zip(new, measured, strict=True)}
     current = {performance.kept.stem: known[performance.kept.stem] for performance in performances}
     _Peaks(peaks=current).write(cache)
@@ -38,4 +37,4 @@ def unclipped_level(level_db: float, peak: float) -> float:
 
     It goes by whole decibels, so that most changes to one piece leave the others as they are.
     """
-    return level_db - max(0, math.ceil(level_db + 20 * math.log10(peak / _CEILING)))
+    return level_db - max(0, math.ceil(level_db + 20 * math.log10(peak / PEAK_CEILING)))

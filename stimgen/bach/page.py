@@ -123,8 +123,8 @@ def _fundamentals(notes: _Events) -> Figure:
 
 
 def _octaves(pitches: NDArray[np.float64]) -> range:
-    """Return the Cs at and round the pitches."""
-    return range(int(pitches.min()) // 12 * 12, int(pitches.max()) + 12, 12)
+    """Return the Cs among the pitches, or within half an octave of them."""
+    return range(round(pitches.min() / 12) * 12, round(pitches.max() / 12) * 12 + 1, 12)
 
 
 def _piano_roll(notes: _Events, vibratos: _Events, seconds: float, cut: float) -> Figure:
@@ -141,7 +141,7 @@ def _piano_roll(notes: _Events, vibratos: _Events, seconds: float, cut: float) -
     axes.axvline(cut, color="black", linestyle="--", linewidth=0.8)
     octaves = _octaves(np.concatenate([line[:, 2] for line in notes.values()]))
     axes.set_yticks(octaves, [f"C{pitch // 12 - 1} ({_hertz(pitch):.0f} Hz)" for pitch in octaves])
-    axes.set(xlim=(0, seconds), ylim=(octaves[0] - 2, octaves[-1] + 4), xlabel="Time (s)")
+    axes.set(xlim=(0, seconds), xlabel="Time (s)")
     keys = [Patch(color=colour, label=instrument) for instrument, colour in _COLOUR.items()]
     axes.legend(handles=keys, ncols=2, frameon=False, loc="lower right", bbox_to_anchor=(1, 0.97))
     return figure

@@ -12,6 +12,7 @@ from earmark.tables import write_table
 from stimgen.bach.piece import Piece
 from stimgen.bach.placement import INSTRUMENTS, Vibrato
 from stimgen.design import Made
+from stimgen.levels import peak
 from stimgen.midi.rendering import render
 from stimgen.vibrato import add_vibratos
 
@@ -29,12 +30,12 @@ class Performance:
     soundfont: Path
     kept: Path
 
-    def peak(self) -> float:
+    def measure_peak(self) -> float:
         """Return the highest sample of any file, as a multiple of the guitar's RMS."""
         lines = self.lines()
         self.kept.parent.mkdir(parents=True, exist_ok=True)
         np.save(self.kept, lines)
-        return float(max(np.abs(lines).max(), np.abs(lines.sum(axis=0)).max()))
+        return max(peak(lines), peak(lines.sum(axis=0)))
 
     def lines(self) -> NDArray[np.float32]:
         """Return both lines, shape (instrument, time), weighted so that the guitar's RMS is 1."""

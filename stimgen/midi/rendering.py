@@ -14,6 +14,7 @@ import soxr
 from numpy.typing import NDArray
 
 from earmark.errors import EarmarkError
+from stimgen.levels import PEAK_CEILING, peak
 from stimgen.midi.notes import Note
 from stimgen.midi.soundfont import USE_SF2
 from stimgen.midi.writing import midi_bytes
@@ -52,7 +53,7 @@ def _unclipped(
 ) -> NDArray[np.float32]:
     for volume in _VOLUMES:
         stereo = _synthesise(_score(notes, program, volume, seconds), font)
-        if max(stereo.max(), -stereo.min()) < 0.999:
+        if peak(stereo) < PEAK_CEILING:
             return (stereo[:, 0] + stereo[:, 1]) / 2
     raise EarmarkError(f"program {program} is too loud to play without clipping", USE_SF2)
 

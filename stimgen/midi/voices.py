@@ -10,7 +10,7 @@ from stimgen.midi.notes import Note
 # What each fault costs. The first is per square root of a semitone.
 _LEAP = 1.0
 _OVERLAP = 12.0
-_REST = 1.0
+_REST = 2.0
 _CROSSING = 3.0
 _REGISTER = 0.1  # per semitone on the wrong side of the piece's mean pitch
 _READINGS_KEPT = 16
