@@ -57,7 +57,7 @@ def read_table(
         except EarmarkError as error:
             fault = error  # It matters only if this turns out to be the right separator.
         for index, (line, cells) in enumerate(top):
-            header = [aliases.get(name, name) for name in map(_column_name, cells)]
+            header = [aliases.get(name, name) for name in map(column_name, cells)]
             if set(required) <= set(header):
                 if fault:
                     raise fault
@@ -77,7 +77,7 @@ def _likeness(header: Sequence[str], required: Sequence[str]) -> tuple[int, int]
     return len(set(header) & set(required)), len(header)
 
 
-def _column_name(cell: str) -> str:
+def column_name(cell: str) -> str:
     return re.sub(r"[\s\-]+", "_", cell.lstrip("# ").casefold())
 
 

@@ -14,7 +14,7 @@ from earmark.tables import read_table
 MAX_QUESTION_LENGTH = 1000
 MAX_CHOICE_LENGTH = 200
 QUESTION_ALIASES = {"options": "choices", "correct": "answer", "correct_answer": "answer"}
-_CHOICE_COLUMN = re.compile(r"(?:choice|option)_?(\d+|[a-i])")
+CHOICE_COLUMN = re.compile(r"(?:choice|option)_?(\d+|[a-i])")
 
 
 def read_question_table(
@@ -63,7 +63,7 @@ def questions_in(rows: Sequence[Row]) -> list[Question]:
 
 
 def _choices(row: Row) -> tuple[str, ...]:
-    matches = filter(None, map(_CHOICE_COLUMN.fullmatch, row.cells))
+    matches = filter(None, map(CHOICE_COLUMN.fullmatch, row.cells))
     columns = [match[0] for match in sorted(matches, key=lambda match: match[1].zfill(3))]
     cells = [row.get(column) or "" for column in columns]
     column = columns[0] if any(cells) else "choices"

@@ -1,0 +1,1 @@
+"""Two talkers at once, with a crosshair or a video (Fu and Chen)."""

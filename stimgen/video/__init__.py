@@ -1,0 +1,1 @@
+"""Reading recordings as cameras and phones make them, and preparing videos for playback."""

@@ -1,0 +1,175 @@
+"""Opening a recording and finding out what it holds. Times are seconds on the file's clock."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from av.container import InputContainer
+from numpy.typing import NDArray
+
+from earmark.errors import EarmarkError
+from earmark.sound import MAX_SOUND_SECONDS, SOUND_SUFFIXES, open_sound
+from earmark.text import require_file
+
+VIDEO_SUFFIXES = (
+    *(".mp4", ".mov", ".m4v", ".3gp", ".mkv", ".webm", ".avi"),
+    *(".mpg", ".mpeg", ".mts", ".m2ts", ".ts", ".wmv", ".mxf"),
+)
+TRACK_SUFFIXES = (*SOUND_SUFFIXES, ".m4a")
+MAX_SIDE_PX = 8192
+EXPORT_AGAIN = "Copy it again, or export it as MP4"
+# Without this list FFmpeg would follow a playlist, under any name, to other files and addresses.
+_FORMATS = "mov,matroska,avi,mpeg,mpegts,asf,mxf"
+# Containers that state their length, and by how much a whole file may fall short of it.
+_STATE_THEIR_LENGTH = ("mov", "matroska", "avi")
+_SHORTFALL_S = 0.3
+
+
+@dataclass(frozen=True)
+class Sound:
+    start: float
+    end: float
+    rate: int
+    channels: int
+
+    @property
+    def seconds(self) -> float:
+        return float(self.end - self.start)
+
+
+@dataclass(frozen=True)
+class Pictures:
+    times: NDArray[np.float64]  # (frame,), rising
+    end: float
+
+    @property
+    def start(self) -> float:
+        return float(self.times[0])
+
+
+@dataclass(frozen=True)
+class Media:
+    path: Path
+    sound: Sound | None
+    pictures: Pictures | None
+
+    def need_sound(self) -> Sound:
+        if self.sound is None:
+            raise EarmarkError("the file has no sound", "Give its sound as a file", self.path)
+        return self.sound
+
+    def need_pictures(self) -> Pictures:
+        if self.pictures is None:
+            raise EarmarkError("the file has no moving picture", "Give a video", self.path)
+        return self.pictures
+
+    @property
+    def zero(self) -> float:
+        """When the sound starts or, in a silent video, the picture."""
+        return self.sound.start if self.sound else self.need_pictures().start
+
+
+@contextmanager
+def open_media(path: Path) -> Iterator[InputContainer]:
+    """Open a file for decoding. Whatever FFmpeg finds wrong inside the block is worded."""
+    require_file(path)
+    options = {"format_whitelist": _FORMATS, "protocol_whitelist": "file"}
+    cause = "this is not a readable video, or it is cut off"
+    try:
+        with av.open(str(path.resolve()), options=options, metadata_errors="ignore") as container:
+            cause = "the file is cut off or damaged"
+            yield container
+    except av.FFmpegError as error:
+        if isinstance(error, OSError) and error.filename not in (None, str(path.resolve())):
+            raise  # from a file that the block writes
+        raise EarmarkError(f"{cause} ({error.strerror})", EXPORT_AGAIN, path) from None
+
+
+def first_stream(container: InputContainer, kind: str) -> Any:
+    """Return the first decodable `audio` or `video` stream that is no cover picture, or None."""
+    for stream in container.streams:
+        cover = stream.disposition & av.stream.Disposition.attached_pic
+        if stream.type == kind and stream.codec_context is not None and not cover:
+            # FFmpeg then avoids the shortcuts whose results depend on the processor.
+            stream.codec_context.options = {"flags": "+bitexact"}
+            return stream
+    return None
+
+
+def probe(path: Path) -> Media:
+    """Time a sound file or video from its packets, since headers promise more than they hold."""
+    if path.suffix.lower() in SOUND_SUFFIXES:
+        with open_sound(path) as file:
+            sound = Sound(0, file.frames / file.samplerate, file.samplerate, file.channels)
+        return Media(path, sound, None)
+    with open_media(path) as container:
+        audio, video = first_stream(container, "audio"), first_stream(container, "video")
+        streams = [stream for stream in (audio, video) if stream is not None]
+        if not streams:
+            raise EarmarkError("the file holds neither sound nor picture", EXPORT_AGAIN, path)
+        if video is not None and max(video.width, video.height) > MAX_SIDE_PX:
+            cause = f"the picture is larger than the limit of {MAX_SIDE_PX} pixels a side"
+            raise EarmarkError(cause, "Export it smaller", path)
+        starts, spans = _scan(container, streams, path)
+        media = Media(
+            path,
+            audio and Sound(starts[audio], spans[audio].max(), audio.rate, audio.channels),
+            video and _pictures(starts[video], spans[video]),
+        )
+        _check_whole(container, streams, spans, path)
+        return media
+
+
+def _scan(
+    container: InputContainer, streams: list[Any], path: Path
+) -> tuple[dict[Any, float], dict[Any, NDArray[np.float64]]]:
+    """Return each stream's first decoded time, and its packets' (start, end) times."""
+    starts: dict[Any, float] = {}
+    spans: dict[Any, list[tuple[float, float]]] = {stream: [] for stream in streams}
+    for packet in container.demux(streams):
+        stream: Any = packet.stream
+        if stream not in starts and (frames := packet.decode()):
+            starts[stream] = frame_time(frames[0], path)
+        stamp = packet.dts if packet.pts is None else packet.pts
+        if packet.size and stamp is not None and not packet.is_discard:
+            tick = float(stream.time_base)
+            spans[stream].append((stamp * tick, (stamp + (packet.duration or 0)) * tick))
+            if stamp * tick - spans[stream][0][0] > MAX_SOUND_SECONDS:
+                cause = f"the file is longer than the limit of {MAX_SOUND_SECONDS // 60} minutes"
+                raise EarmarkError(cause, "Cut it into shorter files", path)
+    if len(starts) < len(streams) or not all(spans.values()):
+        raise EarmarkError("the file is cut off or damaged", EXPORT_AGAIN, path)
+    return starts, {stream: np.array(found) for stream, found in spans.items()}
+
+
+def frame_time(frame: Any, path: Path) -> float:
+    if frame.pts is None or frame.time_base is None:
+        raise EarmarkError("the file does not say when its frames are due", EXPORT_AGAIN, path)
+    return float(frame.pts * frame.time_base)
+
+
+def _pictures(start: float, spans: NDArray[np.float64]) -> Pictures | None:
+    times = np.unique(spans[:, 0])
+    times = times[times > start - 1e-6]
+    if len(times) < 2:
+        return None
+    return Pictures(times, float(max(spans.max(), times[-1] + np.median(np.diff(times)))))
+
+
+def _check_whole(
+    container: InputContainer, streams: list[Any], spans: dict[Any, NDArray[np.float64]], path: Path
+) -> None:
+    if not container.format.name.startswith(_STATE_THEIR_LENGTH):
+        return
+    reached = max(found.max() for found in spans.values())
+    stated = [float(s.duration * s.time_base) for s in streams if s.duration]
+    if container.format.name == "avi":  # FFmpeg shortens the duration of an AVI file that is cut
+        stated = [float(s.frames * s.time_base) for s in streams if s.type == "video"]
+    promised = max(stated, default=(container.duration or 0) / av.time_base)
+    if reached < promised - _SHORTFALL_S:
+        cause = f"the file is cut off after {reached:.1f} of its {promised:.1f} s"
+        raise EarmarkError(cause, EXPORT_AGAIN, path)
