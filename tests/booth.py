@@ -22,7 +22,8 @@ import pytest
 from tests.support import missing
 
 SCREEN_SIZE = (1280, 720)
-_BLOCK_MS = 5
+# A whole number of frames and of microseconds, or the null sink's clock drifts by rounding.
+_BLOCK_MS = 10
 # By default LSL looks for streams by multicast and broadcast.
 LSL_ON_THIS_MACHINE = """\
 [ports]
@@ -152,7 +153,7 @@ class Recording:
         """Return when the sink played a frame, from the recorder's own time stamps.
 
         The null sink hands each block to its monitor as it begins to play it, and a block is as
-        long as the recorder's latency. Delivery only adds delay, so the promptest one nearby counts.
+        long as the recorder's latency. Delivery only adds delay, so the promptest nearby counts.
         """
         frames, times = np.array(self._arrivals).T
         near = np.abs(frames - frame) < self.rate / 4

@@ -65,15 +65,30 @@ class Level(Section):
         le=100,
         description="Ours: a calibrated booth refuses to start if any file's RMS level is higher.",
     )
+    peak_ceiling_db_spl: float = Field(
+        110,
+        ge=40,
+        le=130,
+        description="Ours: the same for the highest sample, as a bang in a quiet file has little RMS.",
+    )
 
 
 class Calibration(Section):
-    """Written by `earmark calibrate`."""
+    """`earmark calibrate` plays the reference, and fills in the rest."""
 
+    reference_hz: float = Field(
+        1000,
+        ge=100,
+        le=3000,
+        description="Ours: the reference tone; at 1000 Hz a meter's A, C and Z weightings agree.",
+    )
+    reference_dbfs: float = Field(
+        -30, ge=-80, le=-6, description="Ours: the RMS of its samples, in dB relative to 1."
+    )
     full_scale_db_spl: float | None = Field(
         None,
         ge=30,
-        le=170,
+        le=200,
         examples=[100.0],
         description="The level that samples with an RMS of 1 would have at the ear.",
     )

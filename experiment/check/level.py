@@ -9,6 +9,7 @@ from earmark.records.manifest import BuiltFile
 from earmark.settings.rig import Rig
 
 _SILENCE = 1e-10
+_ROUNDING_DB = 1e-6
 
 
 def decibels(amplitude: float) -> float:
@@ -17,6 +18,12 @@ def decibels(amplitude: float) -> float:
 
 def amplitude(db: float) -> float:
     return 10 ** (db / 20)
+
+
+def session_rms(session: Sequence[BuiltFile]) -> float:
+    """Return the RMS that the sounds would have if they were joined end to end."""
+    energy = sum((file.rms or 0) ** 2 * file.seconds for file in session)
+    return math.sqrt(energy / sum(file.seconds for file in session))
 
 
 @dataclass(frozen=True)
@@ -39,8 +46,7 @@ def playing_level(
 
     `session` holds the sound of each trial whose level is set; `sounds` holds all of the study's.
     """
-    energy = sum((file.rms or 0) ** 2 * file.seconds for file in session)
-    session_db = decibels(math.sqrt(energy / sum(file.seconds for file in session)))
+    session_db = decibels(session_rms(session))
     full_scale, wanted = rig.calibration.full_scale_db_spl, rig.level.db_spl
     if wanted is None:
         setting, value, gain_db = "gain_db", rig.level.gain_db, rig.level.gain_db
@@ -51,24 +57,25 @@ def playing_level(
         )
     else:
         setting, value, gain_db = "db_spl", wanted, wanted - full_scale - session_db
-
-    def lower(by_db: float) -> str:
-        most = math.floor((value - by_db) * 10 + 1e-6) / 10
-        return f"Set `{setting}` under [level] in rig.toml to {most:g} or less"
-
-    level = PlayingLevel(amplitude(gain_db), None, None)
+    loudest = max(sounds, key=lambda name: sounds[name].rms or 0)
+    highest = max(sounds, key=lambda name: sounds[name].peak or 0)
+    rms_db = gain_db + decibels(sounds[loudest].rms or 0)
+    peak_db = gain_db + decibels(sounds[highest].peak or 0)
+    # By how many decibels each limit is passed, and how to say so.
+    limits = [(peak_db, f"{highest} would clip by {peak_db:.1f} dB")]
     if full_scale is not None:
-        name = max(sounds, key=lambda name: sounds[name].rms or 0)
-        loudest = full_scale + gain_db + decibels(sounds[name].rms or 0)
-        if (excess := loudest - rig.level.ceiling_db_spl) > 1e-6:
-            raise EarmarkError(
-                f"{name} would play at {loudest:.1f} dB SPL, above the ceiling of "
-                f"{rig.level.ceiling_db_spl:g}",
-                lower(excess),
-            )
-        level = PlayingLevel(level.gain, full_scale + gain_db + session_db, loudest)
-    name = max(sounds, key=lambda name: sounds[name].peak or 0)
-    if (excess := gain_db + decibels(sounds[name].peak or 0)) > 1e-6:
-        louder = ", or turn the amplifier up and calibrate again" if wanted is not None else ""
-        raise EarmarkError(f"{name} would clip by {excess:.1f} dB", lower(excess) + louder)
-    return level
+        for verb, db_spl, ceiling in (
+            (f"{loudest} would play", full_scale + rms_db, rig.level.ceiling_db_spl),
+            (f"{highest} would peak", full_scale + peak_db, rig.level.peak_ceiling_db_spl),
+        ):
+            cause = f"{verb} at {db_spl:.1f} dB SPL, above the ceiling of {ceiling:g}"
+            limits.append((db_spl - ceiling, cause))
+    excess, cause = max(limits)
+    if excess > _ROUNDING_DB:
+        most = math.floor((value - excess + _ROUNDING_DB) * 10) / 10
+        fix = f"Set `{setting}` under [level] in rig.toml to {most:g} or less"
+        too_weak = wanted is not None and all(over <= _ROUNDING_DB for over, _ in limits[1:])
+        raise EarmarkError(cause, fix + ", or turn the amplifier up and calibrate again" * too_weak)
+    if full_scale is None:
+        return PlayingLevel(amplitude(gain_db), None, None)
+    return PlayingLevel(amplitude(gain_db), full_scale + gain_db + session_db, full_scale + rms_db)

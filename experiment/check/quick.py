@@ -71,7 +71,7 @@ class Ready:
         rate, stereo = self.sounds.rate, self.sounds.stereo
         with open_outputs(self.rig, rate, self.level.gain, stereo=stereo) as outputs:
             require_calibrated_device(self.rig, outputs.card.name)
-            self.warnings += outputs.card.warnings
+            self.warnings += map(str, outputs.card.doubts)
             yield outputs
 
 

@@ -16,13 +16,14 @@ from experiment.devices.portaudio import (
     driver_settings,
     find_device,
     look_again,
+    real_channels,
     running_rate,
 )
 
 _START_LIMIT_S = 6.0  # an idle PulseAudio sink takes up to 2 s to wake
 _SETTLE_S = 0.3
 _SILENT_LIMIT_S = 2.0
-_RATE_TOLERANCE = 0.001
+_RATE_TOLERANCE = 0.001  # some drivers report a measured rate
 
 
 class PortAudioCard:
@@ -33,7 +34,7 @@ class PortAudioCard:
         self._clock, self.rate = clock, rate
         self._device = find_device(rig.sound.device, "output")
         self.name = self._device.full_name
-        self.warnings: list[str] = []
+        self.doubts: list[EarmarkError] = []
         ears, channels = self._layout(rig, stereo)
         self._feeder = Feeder(rate, ears, rig.triggers)
         self._stream = self._open(rig, channels)
@@ -79,12 +80,11 @@ class PortAudioCard:
 
     def _layout(self, rig: Rig, stereo: bool) -> tuple[int, int]:
         """Return how many channels carry the sound, and how many the stream has."""
-        sync = rig.triggers.sync.channel
-        ears = 1 if sync == 2 or self._device.channels == 1 else 2
-        if sync and sync > self._device.channels:
+        sync, available = rig.triggers.sync.channel, real_channels(self._device)
+        ears = 1 if sync == 2 or available == 1 else 2
+        if sync and sync > available:
             raise EarmarkError(
-                f"'{self.name}' has no channel {sync} for the sync pulses, only "
-                f"{self._device.channels}",
+                f"'{self.name}' has no channel {sync} for the sync pulses, only {available}",
                 "Change `channel` under [triggers.sync] in rig.toml, or choose another device",
             )
         if stereo and ears == 1:
@@ -94,7 +94,7 @@ class PortAudioCard:
             )
         # Given an odd number, systems guess at a layout and mix the last channel into the others.
         channels = max(ears, sync or 0)
-        return ears, min(channels + channels % 2, self._device.channels)
+        return ears, min(channels + channels % 2, available)
 
     def _open(self, rig: Rig, channels: int) -> Any:
         sounddevice = import_lab("sounddevice")
@@ -146,12 +146,11 @@ class PortAudioCard:
             )
             if rig.sound.device is not None:
                 raise mismatch
-            self.warnings.append(str(mismatch))
+            self.doubts.append(mismatch)
         if not self._timeline.stamped or self._device.driver in ("MME", "Windows DirectSound"):
-            self.warnings.append(
-                f"the driver of '{self.name}' does not say exactly when sound leaves the card, so "
-                "onsets are estimates. Choose its WASAPI entry, or use a sync channel."
-            )
+            cause = f"the driver of '{self.name}' does not say exactly when sound leaves the card"
+            fix = "On Windows choose the device's WASAPI entry; otherwise use a sync channel"
+            self.doubts.append(EarmarkError(cause, fix))
 
     def _fill(self, block: NDArray[np.float32], frames: int, stamps: Any, status: Any) -> None:
         now = self._called_at = self._clock.now()

@@ -1,14 +1,28 @@
 """The clock that every time in a run is on."""
 
+import ctypes
+import math
+import os
+import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Protocol
+from contextlib import suppress
+from typing import NamedTuple, Protocol
 
-# A task does what is due and returns the time at which it next has work, or infinity.
-Task = Callable[[], float]
-_POLL_S = 0.002
-_SPIN_S = 0.0003
+_POLL_S = 0.003
+_SPIN_S = 0.003
+_WINDOWS_TIME_CRITICAL = 15
+
+
+class Wake(NamedTuple):
+    """When a task next has work, and whether it is worth keeping a core busy to be exact."""
+
+    time: float = math.inf
+    exact: bool = False
+
+
+Task = Callable[[], Wake]
 
 
 class Clock(Protocol):
@@ -36,11 +50,12 @@ class SystemClock:
         stopping = threading.Event()
 
         def work() -> None:
+            _raise_priority()
             while not stopping.is_set():
-                due = task()
-                # `Event.wait` is only good to 15 ms on Windows, and any sleep overshoots a little.
-                if (wait := due - self.now()) > _SPIN_S:
-                    self.sleep(min(wait - _SPIN_S, _POLL_S))
+                due, exact = task()
+                # `Event.wait` is only good to 15 ms on Windows, and any sleep may overshoot.
+                if (wait := due - self.now() - exact * _SPIN_S) > 0:
+                    self.sleep(min(wait, _POLL_S))
                 else:
                     while self.now() < due:
                         pass
@@ -52,3 +67,14 @@ class SystemClock:
         thread = threading.Thread(target=work, name="triggers", daemon=True)
         thread.start()
         return stop
+
+
+def _raise_priority() -> None:
+    """Put the calling thread ahead of ordinary ones, where the system lets this user do so."""
+    if sys.platform == "win32":
+        kernel = ctypes.windll.kernel32
+        this_thread = ctypes.c_void_p(kernel.GetCurrentThread())
+        kernel.SetThreadPriority(this_thread, _WINDOWS_TIME_CRITICAL)
+    elif sys.platform == "linux":
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))

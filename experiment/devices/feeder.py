@@ -15,6 +15,8 @@ _SMOOTHED_BLOCKS = 9
 _OFFSET_BLOCKS = 200
 # Some drivers raise no flag for a gap in the sound; it shows as a lasting step in their times.
 _GAP_S = 0.005
+# After a gap, time stamps are a few milliseconds off until the buffer has filled again.
+_UNSTEADY_S = 0.25
 
 
 class Timeline:
@@ -46,10 +48,8 @@ class Timeline:
         else:
             self._origins.append(now + self._latency - elapsed)
             origin = min(self._origins)
-        # Once a flagged gap has emptied the buffer, the first stamps are known to be unsteady.
-        settled = len(self._origins) == _SMOOTHED_BLOCKS
         step = self.stamped and bool(self._recent) and origin - max(self._recent) > _GAP_S
-        if settled:
+        if len(self._origins) == _SMOOTHED_BLOCKS:
             self._recent.append(origin)
         return origin + elapsed, underflow or step
 
@@ -66,6 +66,7 @@ class Feeder:
         self._fade = round(_FADE_S * rate)
         self._waiting: deque[Playback] = deque()
         self._playing: Playback | None = None
+        self._steady_at = -math.inf
         self._cursor = 0  # the sound's frame at the start of the next block
 
     def play(self, playback: Playback) -> None:
@@ -76,6 +77,9 @@ class Feeder:
         block.fill(0)
         if gap and self._playing:
             self._playing.underruns += 1
+        # Gaps that keep coming must not put a sound off for ever.
+        if gap and time > self._steady_at + 4 * _UNSTEADY_S:
+            self._steady_at = time + _UNSTEADY_S
         self._playing = self._playing or self._begin(time, len(block))
         if (playback := self._playing) is None:
             return
@@ -99,7 +103,8 @@ class Feeder:
             self._waiting.popleft().stopped_at = 0
         if not self._waiting:
             return None
-        wait = max(math.ceil((self._waiting[0].not_before - time) * self._rate), 0)
+        start = max(self._waiting[0].not_before, self._steady_at, time)
+        wait = math.ceil((start - time) * self._rate)
         if wait >= frames:
             return None
         self._cursor = -wait

@@ -16,11 +16,13 @@ from experiment.devices.playback import Playback, SoundCard
 from experiment.devices.triggers import MARGIN_S, Code, Dispatcher, TriggerPort, trial_marks
 
 _CHECK_EVERY_S = 0.25
+_POLL_S = 0.005
 _FLUSH_LIMIT_S = 10.0
+_LONGEST_BUFFER_S = 0.75
 
 
 class Outputs:
-    """Plays sounds and sends their triggers. Only `flush` and `close` ever wait."""
+    """Plays sounds and sends their triggers. Only `wait_for`, `flush` and `close` ever wait."""
 
     def __init__(
         self,
@@ -101,12 +103,26 @@ class Outputs:
             self._check_at = self.clock.now() + _CHECK_EVERY_S
             self._dispatcher.check()
 
+    def unheard(self) -> list[str]:
+        """Return a warning for each port that nothing is recording, where that can be known."""
+        return [
+            f"nothing is recording the triggers of {port.name}. Select that stream in the recorder."
+            for port in self.ports
+            if port.unheard()
+        ]
+
+    def wait_for(self, playback: Playback) -> None:
+        """Return once the sound has left the card."""
+        while not playback.finished(self.clock.now()):
+            self.check()
+            self.clock.sleep(_POLL_S)
+
     def flush(self) -> None:
         """Wait until every queued code has gone out. Call it when no sound is playing."""
         limit = self.clock.now() + _FLUSH_LIMIT_S
         while not self._dispatcher.idle and self.clock.now() < limit:
             self.card.check()
-            self.clock.sleep(0.005)
+            self.clock.sleep(_POLL_S)
 
     def close(self) -> None:
         """Stop the sound, finish the queued codes and release every device, even if one fails."""
@@ -126,8 +142,9 @@ class Outputs:
     def _make_way(self) -> float:
         """Return the first moment at which a start code is clear of every pulse before it."""
         self.stop()
-        busy_until = self.clock.now()
+        busy_until = now = self.clock.now()
         if last := self._playback:
-            frame = max(last.pulses, default=0) if last.stopped_at is None else last.stopped_at
-            busy_until = max(busy_until, last.time_at(frame / last.rate) or busy_until)
+            # Whatever is beyond the card's buffer has just been cancelled.
+            times = (last.time_at(frame / last.rate) or now for frame in last.pulses)
+            busy_until = max([now, *(time for time in times if time < now + _LONGEST_BUFFER_S)])
         return busy_until + self._settings.spacing_s + MARGIN_S

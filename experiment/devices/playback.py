@@ -7,6 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from earmark.errors import EarmarkError
+
 _NOTICEABLE_S = 20e-6
 
 
@@ -76,7 +78,7 @@ class SoundCard(Protocol):
 
     name: str
     rate: int
-    warnings: list[str]  # what the operator should know about it
+    doubts: list[EarmarkError]  # faults that do not stop a session
 
     def play(self, playback: Playback) -> None:
         """Begin the sound as soon as it allows, and return at once."""

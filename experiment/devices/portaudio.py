@@ -1,7 +1,6 @@
 """Finding sound devices by name, and what their drivers need to be told."""
 
 import os
-import shutil
 import subprocess
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -108,17 +107,19 @@ def driver_settings(device: Device, *, exclusive: bool, may_resample: bool) -> A
 
 def running_rate(device: Device, stream_rate: float, *, exclusive: bool) -> int:
     """Return the rate at which the hardware runs under an open stream, as far as can be told."""
-    if device.driver == "ALSA" and device.name in _SOUND_SERVERS:
-        return _sound_server_rate() or round(stream_rate)
     if device.driver == WASAPI and not exclusive:
         return device.rate
-    # Drivers report a measured rate, which may be a hertz or two off the nominal one.
-    return round(stream_rate)
+    return _sink_property(device, "Hz") or round(stream_rate)
 
 
-def _sound_server_rate() -> int | None:
-    """PulseAudio and PipeWire take any rate from a program, and resample without a word."""
-    if not shutil.which("pactl"):
+def real_channels(device: Device) -> int:
+    """Return how many channels the hardware has. Any more would be mixed into the ears'."""
+    return min(_sink_property(device, "ch") or device.channels, device.channels)
+
+
+def _sink_property(device: Device, unit: str) -> int | None:
+    """PulseAudio and PipeWire take any rate and channels, and convert them without a word."""
+    if device.driver != "ALSA" or device.name not in _SOUND_SERVERS:
         return None
 
     def ask(*words: str) -> str:
@@ -131,5 +132,5 @@ def _sound_server_rate() -> int | None:
         rows = [line.split() for line in ask("list", "short", "sinks").splitlines()]
     except (OSError, subprocess.SubprocessError):
         return None
-    rates = (word[:-2] for row in rows if sink in row[:2] for word in row if word.endswith("Hz"))
-    return next((int(rate) for rate in rates if rate.isdecimal()), None)
+    numbers = (word.removesuffix(unit) for row in rows if sink in row[:2] for word in row[2:])
+    return next((int(number) for number in numbers if number.isdecimal()), None)

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import time
 from contextlib import ExitStack, suppress
 from typing import Any
 
@@ -12,6 +13,7 @@ from experiment.devices.triggers import TriggerPort
 
 _WRITE_LIMIT_S = 0.05
 _TRIGGERBOX_IDLE = 0xFF
+_LSL_LINGER_S = 0.2
 
 
 def open_ports(settings: Triggers) -> list[TriggerPort]:
@@ -20,8 +22,8 @@ def open_ports(settings: Triggers) -> list[TriggerPort]:
     with ExitStack() as undo:
         for wanted, opener in (
             (settings.parallel.address, ParallelPort),
-            (settings.serial.port, lambda _: SerialPort(settings.serial)),
             (settings.lsl.name, LslPort),
+            (settings.serial.port, lambda _: SerialPort(settings.serial)),
         ):
             if wanted:
                 ports.append(opener(wanted))
@@ -62,8 +64,12 @@ class SerialPort:
         # Asking the driver anything fails once the device has gone.
         self._port.in_waiting  # noqa: B018
 
+    def unheard(self) -> bool:
+        return False
+
     def close(self) -> None:
         with suppress(OSError):
+            self.clear()
             if self._triggerbox:
                 self.send(_TRIGGERBOX_IDLE)
         with suppress(OSError):
@@ -93,7 +99,7 @@ class ParallelPort:
             self._port = driver(address.lower() if windows else address)
             # Windows reports no error for a port that is not there, but its pins all read high.
             self.clear()
-            if self._port.readData() & 0xFF:
+            if self.read():
                 raise OSError("its pins do not follow what is written")
         except Exception as error:  # PsychoPy's drivers raise bare Exceptions
             raise EarmarkError(
@@ -111,7 +117,14 @@ class ParallelPort:
         self.send(0)
 
     def check(self) -> None:
-        """A parallel port cannot tell whether anything listens."""
+        """Its registers take writes whatever has become of the cable."""
+
+    def unheard(self) -> bool:
+        return False
+
+    def read(self) -> int:
+        """Return the state of the data pins."""
+        return int(self._port.readData()) & 0xFF
 
     def close(self) -> None:
         if self._port is not None:
@@ -125,7 +138,7 @@ class LslPort:
 
     def __init__(self, name: str) -> None:
         pylsl = import_lab("pylsl")
-        self.name = f"LSL stream '{name}'"
+        self.name = f"{name} (LSL)"
         # With a lasting source ID, a recorder picks the stream up again after a resumption.
         description = pylsl.StreamInfo(
             name, "Markers", 1, pylsl.IRREGULAR_RATE, "int32", source_id=f"earmark-{name}"
@@ -134,7 +147,7 @@ class LslPort:
             self._outlet = pylsl.StreamOutlet(description)
         except RuntimeError as error:
             raise EarmarkError(
-                f"the {self.name} cannot be opened ({error})",
+                f"the LSL stream '{name}' cannot be opened ({error})",
                 "Let Python through the firewall, and check LSL's lsl_api.cfg",
             ) from None
 
@@ -147,5 +160,10 @@ class LslPort:
     def check(self) -> None:
         """An outlet lasts whether or not anything records it."""
 
+    def unheard(self) -> bool:
+        return not self._outlet.have_consumers()
+
     def close(self) -> None:
+        if self._outlet is not None and not self.unheard():
+            time.sleep(_LSL_LINGER_S)  # an outlet drops what it has not yet delivered
         self._outlet = None

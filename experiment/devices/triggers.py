@@ -9,7 +9,7 @@ from typing import Protocol
 from earmark.records import codes
 from earmark.records.events import TriggerKind, TriggerSent
 from earmark.settings.rig import Triggers
-from experiment.devices.clock import Clock
+from experiment.devices.clock import Clock, Wake
 from experiment.devices.errors import DeviceLost
 from experiment.devices.playback import Playback
 
@@ -32,6 +32,10 @@ class TriggerPort(Protocol):
 
     def check(self) -> None:
         """Fail if the device has gone, without sending anything."""
+        ...
+
+    def unheard(self) -> bool:
+        """Tell whether it is known that nothing records this port."""
         ...
 
     def close(self) -> None:
@@ -90,24 +94,24 @@ class Dispatcher:
         self.lost: DeviceLost | None = None
 
     def add(self, code: Code) -> None:
-        if self._ports or (code.playback and self._settings.sync.channel):
+        if self._carried(code):
             (self._timed if code.playback else self._untimed).append(code)
 
     @property
     def idle(self) -> bool:
         return not (self._timed or self._untimed) and self._clear_at == math.inf
 
-    def step(self) -> float:
+    def step(self) -> Wake:
         """Do what is due; return when there is next something to do."""
         now = self._clock.now()
         if self._clear_at < math.inf:
             if now < self._clear_at:
-                return self._clear_at
+                return Wake(self._clear_at)
             self._on_every_port("clear")
             self._free_at = self._clock.now() + self._settings.gap_ms / 1000
             self._clear_at = math.inf
         if now < self._free_at:
-            return self._free_at
+            return Wake(self._free_at)
         while self._timed and self._timed[0].cancelled():
             self._timed.popleft()
         due = room_until = math.inf
@@ -121,18 +125,21 @@ class Dispatcher:
             return self._send(self._timed)
         if self._untimed and now + self._settings.spacing_s + MARGIN_S <= room_until:
             return self._send(self._untimed)
-        return due
+        return Wake(due, exact=True)
 
     def check(self) -> None:
         self._on_every_port("check")
         if self.lost:
             raise self.lost
 
-    def _send(self, queue: deque[Code]) -> float:
+    def _carried(self, code: Code) -> bool:
+        return bool(self._ports or (code.playback and self._settings.sync.channel))
+
+    def _send(self, queue: deque[Code]) -> Wake:
         code, time = queue[0], self._clock.now()
         due = code.due()
         self._on_every_port("send", code.code)
-        if self._ports or (code.playback and self._settings.sync.channel):
+        if self._carried(code):
             time = time if self._ports or due is None else due
             self.sent.append(
                 TriggerSent(
@@ -146,7 +153,7 @@ class Dispatcher:
             )
         self._clear_at = self._clock.now() + self._settings.pulse_ms / 1000
         queue.popleft()
-        return self._clear_at
+        return Wake(self._clear_at)
 
     def _on_every_port(self, action: str, *arguments: int) -> None:
         """One port's failure must not keep the code from the others."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from earmark.errors import EarmarkError
 from earmark.settings.rig import Triggers
 from experiment.devices.clock import Task
 from experiment.devices.errors import DeviceLost
@@ -24,7 +25,7 @@ class VirtualClock:
 
     def sleep(self, seconds: float) -> None:
         end = self._now + max(seconds, 0)
-        while (due := min((task() for task in self._tasks), default=math.inf)) <= end:
+        while (due := min((task().time for task in self._tasks), default=math.inf)) <= end:
             self._now = max(due, self._now)
         self._now = end
 
@@ -40,7 +41,7 @@ class VirtualCard:
 
     def __init__(self, clock: VirtualClock, rate: int) -> None:
         self._clock, self.rate = clock, rate
-        self.warnings: list[str] = []
+        self.doubts: list[EarmarkError] = []
         self.playback: Playback | None = None
         self.lost_at = math.inf
 
@@ -91,6 +92,9 @@ class VirtualPort:
     def check(self) -> None:
         if self._clock.now() >= self.lost_at:
             raise OSError("it was unplugged")
+
+    def unheard(self) -> bool:
+        return False
 
     def close(self) -> None:
         """There is nothing to release."""
