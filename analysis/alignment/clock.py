@@ -1,5 +1,6 @@
 """From the session's clock to a recording's samples, along matched triggers."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -7,14 +8,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from analysis.recordings.lines import Line, inliers, least_squares, robust_sd
+from analysis.recordings.lines import Line, inliers, least_squares, robust_sd, weighted_median
 
 _STEP_WINDOW = 5
-_STEP_EDGE = 3  # fewer triggers than this, out of line at one end, are outliers and not a step
+_STEP_EDGE = 3
 _STEP_SDS = 5
 _SMALLEST_STEP = 1.25  # samples: rounding to samples can move a trigger by one
-_NEARBY_S = 120.0
-_FEWEST_NEARBY = 40
+_ROUNDING_SD = 0.3
+_NEARBY = ((120.0, 40), (30.0, 16), (1.0, 6))  # seconds round a trial, and the fewest triggers
+_MISFIT = 2  # a line fits if the triggers lie within this many times their own jitter
 
 
 @dataclass(frozen=True)
@@ -24,44 +26,48 @@ class Stretch:
     run: int
     times: NDArray[np.float64]  # on the session's clock, in order
     samples: NDArray[np.float64]
+    jitter: float  # the standard deviation of one trigger, in samples
 
     def near(self, start: float, end: float) -> tuple[Line, float]:
-        """Fit the triggers round a span only, since clocks wander with temperature.
+        """Fit as many triggers round a span as lie on one line, since clocks wander.
 
         Also return the line's greatest variance in the span, as a multiple of one trigger's.
         """
         distances = np.maximum(start - self.times, self.times - end)
-        chosen = distances <= max(_NEARBY_S, np.sort(distances)[:_FEWEST_NEARBY][-1])
-        times, samples = self.times[chosen], self.samples[chosen]
-        kept = inliers(times, samples, floor=1.0)
-        line = least_squares(times[kept], samples[kept])
-        farthest = max(abs(start - line.x), abs(end - line.x))
-        spread = float(np.sum((times[kept] - line.x) ** 2))
-        return line, 1 / int(kept.sum()) + farthest**2 / max(spread, 1e-12)
-
-
-def residuals(times: NDArray[np.float64], samples: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Return how far each trigger is from the line, whose slope a step does not tilt."""
-    lag = max(1, min(len(times) // 4, 20))
-    run, rise = times[lag:] - times[:-lag], samples[lag:] - samples[:-lag]
-    order = np.argsort(rise / np.maximum(run, 1e-9))
-    middle = order[np.searchsorted(np.cumsum(run[order]), run.sum() / 2)]  # weighted by length
-    return samples - rise[middle] / max(run[middle], 1e-9) * (times - times[0])
-
-
-def jitter(offsets: NDArray[np.float64]) -> float:
-    """Return the triggers' standard deviation from one to the next, blind to steps and wander."""
-    return robust_sd(np.diff(offsets)) / np.sqrt(2)
+        for seconds, fewest in _NEARBY:
+            chosen = distances <= max(seconds, np.sort(distances)[:fewest][-1])
+            times, samples = self.times[chosen], self.samples[chosen]
+            kept = inliers(times, samples, floor=1.0)
+            times, samples = times[kept], samples[kept]
+            line = least_squares(times, samples)
+            if np.std(samples - line.at(times)) <= _MISFIT * max(self.jitter, _ROUNDING_SD):
+                farthest = max(abs(start - line.x), abs(end - line.x))
+                spread = float(np.sum((times - line.x) ** 2))
+                return line, 1 / len(times) + farthest**2 / max(spread, 1e-12)
+        return line, math.inf
 
 
 def split_at_steps(
     run: int, times: NDArray[np.float64], samples: NDArray[np.float64]
 ) -> list[Stretch]:
     """Cut a chain wherever the recording lost a few samples, too few to break the chain."""
-    offsets = residuals(times, samples)
-    threshold = max(_SMALLEST_STEP, _STEP_SDS * jitter(offsets))
-    cuts = [0, *_steps(offsets, threshold), len(times)]
-    return [Stretch(run, times[a:b], samples[a:b]) for a, b in pairwise(cuts)]
+    offsets = samples - _slope(times, samples) * (times - times[0])
+    jitter = robust_sd(np.diff(offsets)) / math.sqrt(2)
+    threshold = max(_SMALLEST_STEP, _STEP_SDS * jitter)
+    cuts = sorted({0, *_steps(offsets, threshold), *_edge_steps(offsets, threshold), len(times)})
+    return [Stretch(run, times[a:b], samples[a:b], jitter) for a, b in pairwise(cuts)]
+
+
+def _slope(times: NDArray[np.float64], samples: NDArray[np.float64]) -> float:
+    """Pool the gaps between neighbours, leaving out those that hold a step."""
+    run, rise = np.maximum(np.diff(times), 1e-9), np.diff(samples)
+    # By the root of the length, or one long break with a step in it would outweigh the rest.
+    slope = weighted_median(rise / run, np.sqrt(run))
+    for _ in range(3):
+        misfit = rise - slope * run
+        kept = abs(misfit) <= max(_SMALLEST_STEP, _STEP_SDS * robust_sd(misfit))
+        slope = float(rise[kept].sum() / run[kept].sum())
+    return slope
 
 
 def _steps(offsets: NDArray[np.float64], threshold: float) -> list[int]:
@@ -80,3 +86,14 @@ def _steps(offsets: NDArray[np.float64], threshold: float) -> list[int]:
     cut = low + int(np.argmin(misfit[:-1])) + 1
     later = _steps(offsets[cut:], threshold)
     return [*_steps(offsets[:cut], threshold), cut, *(cut + step for step in later)]
+
+
+def _edge_steps(offsets: NDArray[np.float64], threshold: float) -> list[int]:
+    """Near an end a step looks like an outlier or two. Only lost time, a drop, counts as one."""
+    near_ends = {*range(1, _STEP_EDGE), *range(len(offsets) - _STEP_EDGE + 1, len(offsets))}
+    return [
+        cut
+        for cut in near_ends
+        if 0 < cut < len(offsets)
+        and offsets[:cut][-_STEP_EDGE:].min() - offsets[cut:][:_STEP_EDGE].max() > threshold
+    ]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.alignment.clock import Stretch, jitter, residuals, split_at_steps
+from analysis.alignment.clock import Stretch, split_at_steps
 from analysis.alignment.matching import Chain, Matcher, Pulses, bounces
 from analysis.recordings.triggers import RecordedTriggers
 from earmark.errors import EarmarkError
@@ -36,10 +36,15 @@ class FileTriggers:
 class MatchedFile:
     file: FileTriggers
     stretches: list[Stretch]  # in the recording's order
+    strays: NDArray[np.float64]  # where runs of triggers too short to rely on are off their line
     unexplained: Pulses  # in samples, with the codes as they were matched
     coded: bool
     doubled: int
-    jitter_ms: float
+
+    @property
+    def jitter_ms(self) -> float:
+        longest = max(self.stretches, key=lambda stretch: len(stretch.times))
+        return 1e3 * longest.jitter / self.file.rate
 
     @property
     def matched(self) -> int:
@@ -85,8 +90,7 @@ class _Comparison:
 
         So a chain must span trials, or else be nearly all there is between two pauses.
         """
-        attempts = self.attempts[chain.sent]
-        spans_trials = len(np.unique(attempts[~np.isnan(attempts)])) > 1
+        spans_trials = len(np.unique(self.attempts[chain.sent], equal_nan=True)) > 1
         parts = np.searchsorted(self.pauses, self.matcher.recorded.times)
         around = np.isin(parts, parts[chain.recorded]) & self.known
         enough = (spans_trials and len(chain) >= _CONVINCING) or len(chain) >= _MOST * around.sum()
@@ -132,7 +136,8 @@ def match_file(
             rival = _Comparison(file, other, settings).matcher.chains(limit=1)
             if _longest(rival) > max(_longest(chains), _CONVINCING):
                 raise _belongs_to(other.header.subject, subject, file.path)
-    chains = sorted(filter(comparison.is_credible, chains), key=lambda chain: chain.recorded[0])
+    strays = [chain for chain in chains if not comparison.is_credible(chain)]
+    chains = sorted(set(chains) - set(strays), key=lambda chain: chain.recorded[0])
     matched = sum(map(len, chains))
     possible = min(int(comparison.known.sum()), len(comparison.matcher.sent))
     if not chains or 2 * matched < possible or comparison.gained_time(chains) > 1:
@@ -141,10 +146,12 @@ def match_file(
             f"{_CHECK_OWNER}. If it is this one's, check the trigger settings under [recording]",
             file.path,
         )
-    return _matched_file(file, comparison, chains)
+    return _matched_file(file, comparison, chains, strays)
 
 
-def _matched_file(file: FileTriggers, comparison: _Comparison, chains: list[Chain]) -> MatchedFile:
+def _matched_file(
+    file: FileTriggers, comparison: _Comparison, chains: list[Chain], strays: list[Chain]
+) -> MatchedFile:
     recorded = comparison.matcher.recorded
     samples = recorded.times * file.rate
     stretches = [
@@ -156,13 +163,12 @@ def _matched_file(file: FileTriggers, comparison: _Comparison, chains: list[Chai
             samples[chain.recorded],
         )
     ]
-    longest = max(chains, key=len)
-    spread = jitter(residuals(comparison.times[longest.sent], recorded.times[longest.recorded]))
     spare: NDArray[np.bool_] = np.ones(len(recorded), bool)
     spare[np.concatenate([chain.recorded for chain in chains])] = False
     unexplained = Pulses(samples[spare], recorded.codes[spare])
     doubled = int(comparison.doubled.sum())
-    return MatchedFile(file, stretches, unexplained, comparison.coded, doubled, 1e3 * spread)
+    stray_samples = samples[[chain.recorded[0] for chain in strays]]
+    return MatchedFile(file, stretches, stray_samples, unexplained, comparison.coded, doubled)
 
 
 def _longest(chains: list[Chain]) -> int:

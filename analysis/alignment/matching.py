@@ -58,7 +58,7 @@ class Pulses:
         return since
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Chain:
     """Pairs of a sent and a recorded trigger that lie on one line, from sent to recorded time."""
 

@@ -1,7 +1,5 @@
 """Placing one trial in a matched file, or saying why that would be a guess."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from analysis.alignment.clock import Stretch
@@ -9,7 +7,8 @@ from analysis.alignment.matched_file import MatchedFile
 from analysis.alignment.playing import Played
 from analysis.recordings.lines import Line
 
-NOT_RECORDED = "none of its triggers is in the recording"
+NOT_RECORDED = "its triggers were not found in the recording"
+_TOO_FEW = "too few triggers near it are there and agree"
 _EDGE_S = 0.1  # a trigger this near to a trial's edge vouches for that edge
 _SURE_SIDE = 3
 _MAX_VARIANCE = 1.2  # of the line at a trial's edge, as a multiple of one trigger's
@@ -34,6 +33,8 @@ def place(played: Played, match: MatchedFile) -> tuple[Line, int] | str:
         return "the recording was paused, or lost samples, during it"
     (stretch,) = touching
     line, variance = stretch.near(start, end)
+    if line.slope <= 0:
+        return _TOO_FEW
     if line.at(start) < -1:
         return "the recording starts after it does"
     if line.at(end) > match.file.samples:
@@ -41,7 +42,7 @@ def place(played: Played, match: MatchedFile) -> tuple[Line, int] | str:
     if _is_paused(stretch, line.at(start), line.at(end), match):
         return "the recording was paused during it"
     if variance > _MAX_VARIANCE:
-        return "too few triggers were recorded near it"
+        return _TOO_FEW
     if _edge_in_doubt(played, stretch, line, match):
         return "the recording lost samples during it or just beside it"
     own = (stretch.times >= start - _EDGE_S) & (stretch.times <= end + _EDGE_S)
@@ -57,20 +58,37 @@ def _is_paused(stretch: Stretch, first: float, last: float, match: MatchedFile) 
 
 def _edge_in_doubt(played: Played, stretch: Stretch, line: Line, match: MatchedFile) -> bool:
     """Where a trial sticks out past its stretch's triggers, look for signs of a jump there."""
-    jumps = [pair for pair in pairwise(match.stretches) if match.jumps_between(*pair)]
     timed = [trigger for trigger in played.attempt.triggers if trigger.offset is not None]
-    gain = _LARGEST_GAIN_S * match.file.rate
-    if stretch.times[0] > played.onset + _EDGE_S:
-        unseen = [trigger.code for trigger in timed if trigger.time < stretch.times[0]]
-        moved = _turn_up(unseen, line.at(played.onset) - gain, stretch.samples[0], match)
-        if moved or any(later is stretch for _, later in jumps):
-            return True
-    if stretch.times[-1] < played.end - _EDGE_S:
-        unseen = [trigger.code for trigger in timed if trigger.time > stretch.times[-1]]
-        moved = _turn_up(unseen, stretch.samples[-1], line.at(played.end) + gain, match)
-        if moved or any(earlier is stretch for earlier, _ in jumps):
-            return True
-    return False
+    gain, first, last = _LARGEST_GAIN_S * match.file.rate, stretch.samples[0], stretch.samples[-1]
+    before = [trigger.code for trigger in timed if trigger.time < stretch.times[0]]
+    after = [trigger.code for trigger in timed if trigger.time > stretch.times[-1]]
+    at_start = stretch.times[0] > played.onset + _EDGE_S and (
+        _turn_up(before, line.at(played.onset) - gain, first, match)
+        or _jump_beside(stretch, -1, match)
+    )
+    at_end = stretch.times[-1] < played.end - _EDGE_S and (
+        _turn_up(after, last, line.at(played.end) + gain, match) or _jump_beside(stretch, 1, match)
+    )
+    return bool(at_start or at_end)
+
+
+def _jump_beside(stretch: Stretch, side: int, match: MatchedFile) -> bool:
+    """Tell whether the next thing on one side is triggers on another line, and not a pause."""
+    edge = stretch.samples[-1 if side > 0 else 0]
+    others = [other for other in match.stretches if other is not stretch]
+    jumps = [
+        *match.strays,
+        *(o.samples[0 if side > 0 else -1] for o in others if o.run == stretch.run),
+    ]
+    harmless = [
+        *match.file.triggers.pauses,
+        *(o.samples[0] for o in others if o.run != stretch.run),
+    ]
+
+    def nearest(places: list[float]) -> float:
+        return min((side * (at - edge) for at in places if side * (at - edge) > 0), default=np.inf)
+
+    return nearest(jumps) < nearest(harmless)
 
 
 def _turn_up(codes: list[int], first: float, last: float, match: MatchedFile) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.recordings.lines import fit_line
+from analysis.recordings.lines import fit_line, weighted_median
 from earmark.records.journal import Attempt, Session
 from earmark.settings.recording import RecordingSettings
 
@@ -66,5 +66,4 @@ def _pace(session: Session, run: int) -> float:
         if attempt.run == run and attempt.onset is not None and not _had_underruns(attempt)
         for offsets, times in [_timed_points(attempt)]
     ]
-    slopes, lengths = np.array(sorted(fits) or [(1.0, 1.0)]).T
-    return float(slopes[np.searchsorted(np.cumsum(lengths), lengths.sum() / 2)])
+    return weighted_median(*np.array(fits).T) if fits else 1.0

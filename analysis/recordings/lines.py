@@ -28,6 +28,11 @@ def robust_sd(values: NDArray[np.float64]) -> float:
     return _MAD_TO_SD * float(np.median(abs(values))) if len(values) else 0.0
 
 
+def weighted_median(values: NDArray[np.float64], weights: NDArray[np.float64]) -> float:
+    order = np.argsort(values)
+    return float(values[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
+
+
 def least_squares(x: NDArray[np.float64], y: NDArray[np.float64], slope: float = 0.0) -> Line:
     """Fit all the points; `slope` is used if they share one x."""
     dx = x - x.mean()
