@@ -69,7 +69,7 @@ class Level(Section):
         110,
         ge=40,
         le=130,
-        description="Ours: the same for the highest sample, as a bang in a quiet file has little RMS.",
+        description="Ours: the same for the highest sample, since a bang adds little to the RMS.",
     )
 
 

@@ -1,0 +1,159 @@
+"""Sound and trigger timing, measured from outside the process that plays.
+
+    python benchmarks/timing.py [--quick]
+
+A PulseAudio null sink stands for the sound card and a pseudo-terminal for the serial port, so
+this measures the software and says nothing of a real card. Linux only. Each player runs in a
+process of its own: Earmark with its main thread asleep and with it busy, and `psychopy.sound`
+with each back end, sending its trigger as PsychoPy's users do.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from earmark.records.codes import START_CODES
+from earmark.settings.rig import Rig
+from earmark.sound import read_sound, write_sound
+from experiment.devices.booth import open_outputs
+from tests.booth import Recording, SerialLine, null_sink
+
+RATE, GAIN = 44100, 0.3
+SOUND_S, REST_S, LEAD_S = 0.15, 0.1, 0.1
+PLAYERS = {
+    "earmark": "Earmark",
+    "busy": "Earmark, main thread busy",
+    "sounddevice": "psychopy.sound, sounddevice",
+    "ptb": "psychopy.sound, Psychtoolbox",
+}
+
+
+def play_earmark(files: list[Path], port: str, busy: bool) -> Iterator[float]:
+    rig = Rig.model_validate({"sound": {"device": "pulse"}, "triggers": {"serial": {"port": port}}})
+    with open_outputs(rig, RATE, GAIN) as outputs:
+        time.sleep(1)  # as a welcome page would
+        for trial, path in enumerate(files, 1):
+            playback = outputs.play(read_sound(path)[0], trial=trial)
+            while busy and not playback.finished(outputs.clock.now()):
+                sum(number * number for number in range(1000))
+            outputs.wait_for(playback)
+            time.sleep(REST_S)
+            assert playback.onset is not None
+            yield playback.onset
+
+
+def play_psychopy(files: list[Path], port: str, backend: str) -> Iterator[float]:
+    import serial
+    from psychopy import prefs
+
+    prefs.hardware["audioLib"] = [backend]
+    from psychopy import sound
+    from psychtoolbox import GetSecs
+
+    line = serial.Serial(port, 115200)
+    for trial, path in enumerate(files, 1):
+        stimulus = sound.Sound(str(path), volume=GAIN, hamming=False, sampleRate=RATE, stereo=True)
+        onset = time.perf_counter()
+        if backend == "ptb":
+            onset += LEAD_S
+            stimulus.play(when=GetSecs() + LEAD_S)
+            while time.perf_counter() < onset:
+                pass
+        else:
+            stimulus.play()
+        line.write(bytes([trial]))
+        time.sleep(SOUND_S + REST_S + LEAD_S)
+        stimulus.stop()
+        yield onset
+
+
+def run_player(player: str, folder: Path, port: str) -> None:
+    files = sorted(folder.glob("*.wav"))
+    ours = player in ("earmark", "busy")
+    onsets = (
+        play_earmark(files, port, player == "busy") if ours else play_psychopy(files, port, player)
+    )
+    (folder / f"{player}.json").write_text(json.dumps(list(onsets)))
+
+
+def measure(player: str, folder: Path, trials: int) -> list[str]:
+    line = SerialLine()
+    command = [sys.executable, __file__, "--player", player, str(folder), line.port]
+    try:
+        with null_sink() as server, server.record() as recording:
+            done = subprocess.run(command, capture_output=True, text=True, timeout=15 + trials / 2)
+    except subprocess.TimeoutExpired:
+        return ["hung", *["n/a"] * 3]
+    finally:
+        line.vanish()
+    if not (folder / f"{player}.json").exists():
+        reason = (done.stderr.strip().splitlines() or ["crashed"])[-1].partition(":")[0]
+        return [f"does not run on this device ({reason.rpartition('.')[2]})", *["n/a"] * 3]
+    logged = json.loads((folder / f"{player}.json").read_text())
+    triggers = [time for time, code in line.received if 0 < code <= START_CODES]
+    return figures(recording, sorted(folder.glob("*.wav")), logged, triggers)
+
+
+def figures(
+    recording: Recording, files: list[Path], logged: list[float], triggers: list[float]
+) -> list[str]:
+    frames, samples = recording.onsets(), recording.samples
+    if not len(frames) == len(triggers) == len(files):
+        return [f"{len(frames)} sounds and {len(triggers)} triggers of {len(files)}", *["n/a"] * 3]
+    wanted = [read_sound(path, mono=False)[0] * np.float32(GAIN) for path in files]
+    exact = sum(
+        bool((samples[frame : frame + len(sound)] == sound).all())
+        for frame, sound in zip(frames, wanted, strict=True)
+    )
+    heard = np.array([recording.time_of(frame) for frame in frames])
+    error, lag = 1000 * (logged - heard), 1000 * (triggers - heard)
+    return [
+        f"{exact} of {len(files)}",
+        f"{np.abs(error).max():.2f} (mean {error.mean():+.2f})",
+        f"{lag.std(ddof=1):.2f}",
+        f"{lag.mean():+.2f}",
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="10 trials in place of 100")
+    parser.add_argument("--player", nargs=3, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.player:
+        player, folder, port = arguments.player
+        return run_player(player, Path(folder), port)
+    # The sound server, the recorder and every player share it, as in a booth that is set up well.
+    with suppress(OSError):
+        os.nice(-15)
+    trials, generator = 10 if arguments.quick else 100, np.random.default_rng(0)
+    print(f"{trials} trials of {SOUND_S} s at {RATE} Hz, niceness {os.nice(0)}; times in ms\n")
+    print(
+        "| Player | Sounds equal to file × gain | Logged onset against recorded, worst "
+        "| Trigger against sound, SD | Trigger against sound, mean |\n" + "| --- " * 5 + "|"
+    )
+    print(f"| Target | {trials} of {trials} | within 1 | under 1 | |")
+    with tempfile.TemporaryDirectory() as scratch:
+        for trial in range(trials):
+            # No sample is zero, so the first that is recorded is the onset.
+            noise = generator.uniform(0.1, 0.9, round(SOUND_S * RATE))
+            signs = generator.choice([-1, 1], len(noise))
+            write_sound(Path(scratch) / f"{trial:03d}.wav", noise * signs, RATE)
+        for player, label in PLAYERS.items():
+            print(f"| {label} | {' | '.join(measure(player, Path(scratch), trials))} |", flush=True)
+    return None
+
+
+if __name__ == "__main__":
+    main()
