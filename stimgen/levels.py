@@ -25,7 +25,10 @@ def frame_levels(samples: NDArray[np.floating], frame_length: int) -> NDArray[np
     return np.sqrt(np.einsum("ft,ft->f", frames, frames, dtype=np.float64) / frame_length)
 
 
+def is_sounding(levels: NDArray[np.float64], range_db: float) -> NDArray[np.bool_]:
+    """Tell which frames' `levels` are within `range_db` of the loudest."""
+    return levels >= levels.max() * 10 ** (-range_db / 20)
+
+
 def sounding_rms(levels: NDArray[np.float64], range_db: float) -> float:
-    """Return the RMS over the frames whose `levels` are within `range_db` of the loudest."""
-    sounding = levels[levels >= levels.max() * 10 ** (-range_db / 20)]
-    return float(np.sqrt(np.mean(sounding**2)))
+    return float(np.sqrt(np.mean(levels[is_sounding(levels, range_db)] ** 2)))

@@ -59,7 +59,7 @@ class PitchSettings(Section):
         False, description="Ours: move likely octave slips back. They are flagged either way."
     )
     slip_max_s: float = Field(
-        0.3,
+        0.5,
         gt=0,
         le=5,
         description="Ours: a slip is no longer than this, and no further from its neighbours.",

@@ -9,7 +9,7 @@ from earmark.settings.sung import HumSettings, PitchSettings
 from stimgen.humming.melody import Melody, extract_melody
 from stimgen.humming.softening import Softener
 from stimgen.humming.tone import Tone
-from stimgen.levels import fade_ends
+from stimgen.levels import fade_ends, peak
 from stimgen.pitch.samples import checked_waveform
 
 SILENCE_FIX = "Check that it is the right recording, of one voice singing"
@@ -42,18 +42,22 @@ def hum(y: ArrayLike, sr: float) -> NDArray[np.float32]:
     """
     samples, settings = checked_waveform(y, sr), HumSettings()
     melody = extract_melody(samples, sr, PitchSettings(), settings)
-    if cause := why_silent(melody, settings):
+    hummed = render_hum(melody, len(samples), sr, settings)
+    if cause := why_silent(hummed, melody, settings):
         warn(cause, SILENCE_FIX)
-    return render_hum(melody, len(samples), sr, settings)
+    return hummed
 
 
-def why_silent(melody: Melody, settings: HumSettings) -> str | None:
+def why_silent(hummed: NDArray[np.float32], melody: Melody, settings: HumSettings) -> str | None:
     """Say why this melody's hum is silence, if it is."""
-    audible = melody.envelope > 10 ** (settings.silence_dbfs / 20)
+    floor = 10 ** (settings.silence_dbfs / 20)
+    audible = melody.envelope > floor
     if not audible.any():
         return f"the sound is silent (under {settings.silence_dbfs:g} dBFS), so its hum is too"
     if not melody.f0[audible].any():
         return "no pitch was found in the sound, so its hum is silent"
+    if peak(hummed) <= floor:
+        return "no note is long enough to outlast the median filter, so the hum is silent"
     return None
 
 

@@ -26,15 +26,15 @@ def hum_file(source: Path, target: Path, f0_table: Path | None) -> None:
     settings, length = HumSettings(), len(samples)
     melody = extract_melody(samples, rate, PitchSettings(), settings)
     del samples  # as large as the hum, and no longer needed
-    if cause := why_silent(melody, settings):
-        warn(cause, SILENCE_FIX, source)
     hummed = render_hum(melody, length, rate, settings)
+    if cause := why_silent(hummed, melody, settings):
+        warn(cause, SILENCE_FIX, source)
     if (excess := peak(hummed) / PEAK_CEILING) > 1:
         hummed /= excess
         warn(f"the hum was lowered by {20 * np.log10(excess):.1f} dB so as not to clip", "", target)
-    write_sound(target, hummed, rate)
     if f0_table:
         write_f0(f0_table, melody)
+    write_sound(target, hummed, rate)
 
 
 def read_voice(path: Path) -> tuple[NDArray[np.float32], int]:

@@ -63,7 +63,7 @@ def running_median(values: NDArray[np.float64], size: int) -> NDArray[np.float64
         part = np.empty((len(medians), columns.shape[1]))
         window = np.full((size + 1, columns.shape[1]), np.inf)
         window[:size] = np.sort(columns[:size], axis=0)
-        _slide(columns, window, np.empty(columns.shape[1]), part)
+        _slide(columns, window, window.copy(), np.empty(columns.shape[1]), part)
         medians[:, first : first + _LANES] = part
     return medians
 
@@ -72,10 +72,14 @@ def running_median(values: NDArray[np.float64], size: int) -> NDArray[np.float64
 def _slide(
     values: NDArray[np.float64],
     window: NDArray[np.float64],
+    spare: NDArray[np.float64],
     carried: NDArray[np.float64],
     medians: NDArray[np.float64],
 ) -> None:
-    """Keep each column of `window` sorted as one value leaves and one comes, with no branch."""
+    """Keep each column of `window` sorted as one value leaves and one comes, with no branch.
+
+    Two windows take turns, as the loop does not vectorise when it writes where it reads.
+    """
     size, lanes = len(window) - 1, len(carried)
     for row in range(len(medians)):
         for lane in range(lanes):
@@ -86,8 +90,9 @@ def _slide(
         for lane in range(lanes):
             carried[lane] = values[row + size, lane]
         for rank in range(size):
-            here, above = window[rank], window[rank + 1]
+            here, above, moved = window[rank], window[rank + 1], spare[rank]
             for lane in range(lanes):
                 low, high, coming = here[lane], above[lane], carried[lane]
                 staying = low if low < leaving[lane] else high
-                here[lane], carried[lane] = min(staying, coming), max(staying, coming)
+                moved[lane], carried[lane] = min(staying, coming), max(staying, coming)
+        window, spare = spare, window

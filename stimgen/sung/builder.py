@@ -22,7 +22,7 @@ from stimgen.sung.making import Recipe
 from stimgen.sung.page import describe_songs
 from stimgen.sung.plan import plan_trials
 from stimgen.sung.songs import Song
-from stimgen.sung.sources import SONG_ALIASES, find_songs
+from stimgen.sung.sources import find_songs
 
 MIN_VERSION_S, MAX_VERSION_S = 0.1, 3600
 
@@ -32,7 +32,7 @@ def design(study: Study, workers: Workers) -> Design:
     songs, warnings = find_songs(study.sources, settings.stimuli.nhss)
     names = [song.name for song in songs]
     table = find_table(study.sources, "questions")
-    content = read_question_table(table, names, aliases=SONG_ALIASES) if table else {}
+    content = read_question_table(table, names, aliases={"song": "item"}) if table else {}
     if settings.plan.question_share:
         warnings += _unasked_content(names, content)
     per_song = settings.stimuli.excerpts_per_song

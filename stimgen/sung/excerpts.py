@@ -55,9 +55,9 @@ def choose_places(
 
     They overlap only where the song leaves no other choice.
     """
-    if len(melodic) <= length:
+    if len(melodic) < length:
         return []
-    total = np.r_[0, np.cumsum(melodic[:-1])]
+    total = np.r_[0, np.cumsum(melodic)]
     share = (total[length:] - total[:-length]) / length
     good = np.flatnonzero(share >= max(_NEARLY_BEST * share.max(), _MIN_MELODIC_SHARE))
     places: list[int] = []

@@ -16,11 +16,13 @@ from earmark.tables import write_table
 from stimgen.design import Made
 from stimgen.humming.chain import render_hum, why_silent
 from stimgen.humming.files import read_voice, write_f0
-from stimgen.humming.melody import Melody, extract_melody
-from stimgen.levels import PEAK_CEILING, fade_ends, frame_levels, peak, sounding_rms
+from stimgen.humming.melody import extract_melody
+from stimgen.levels import PEAK_CEILING, fade_ends, frame_levels, is_sounding, peak, sounding_rms
 from stimgen.sung.alignments import Tiers
 from stimgen.sung.excerpts import EXCERPTED, Excerpt, choose_places, cut
 from stimgen.sung.songs import Song
+
+_SUSPECT_GAIN_DB = 30
 
 Sounds = dict[str, NDArray[np.float32]]
 
@@ -41,12 +43,14 @@ class Recipe:
         melody = extract_melody(sounds["sung"], rate, settings.pitch, settings.hum)
         sounds["hum"] = render_hum(melody, len(sounds["sung"]), rate, settings.hum)
         write_f0(folder / "f0.tsv", melody)
-        no_melody = why_silent(melody, settings.hum)
+        intonation = extract_melody(sounds["speech"], rate, settings.pitch, settings.hum)
+        write_f0(folder / "speech-f0.tsv", intonation)
+        no_melody = why_silent(sounds["hum"], melody, settings.hum)
         warnings = [f"In the sung version, {no_melody}."] if no_melody else []
         warnings += match_levels(sounds, settings, silent=["hum"] if no_melody else [])
         for version, samples in sounds.items():
             write_sound(folder / f"{version}.wav", samples, rate)
-        starts = [] if no_melody else self._excerpt_starts(melody)
+        starts = [] if no_melody else self._excerpt_starts(sounds["hum"])
         warnings += self._write_excerpts(folder, sounds, starts)
         slips = [
             [round(start * melody.step_s, 3), round(stop * melody.step_s, 3), octaves]
@@ -77,16 +81,16 @@ class Recipe:
             pieces += [samples, gap]
         return np.concatenate(pieces[:-1]), starts
 
-    def _excerpt_starts(self, melody: Melody) -> list[int]:
-        settings = self.settings
-        floor = melody.envelope.max() * 10 ** (-settings.sounding_range_db / 20)
+    def _excerpt_starts(self, hummed: NDArray[np.float32]) -> list[int]:
+        """Return first samples. Where the hum sounds there is melody, in the sung version too."""
+        settings, window = self.settings, _window(self.settings)
         places = choose_places(
-            (melody.f0 > 0) & (melody.envelope > floor),
-            math.ceil(settings.excerpt_s / melody.step_s),
+            is_sounding(frame_levels(hummed, window), settings.sounding_range_db),
+            math.ceil(round(settings.excerpt_s * settings.rate_hz) / window),
             settings.excerpts_per_song,
             random_stream(self.seed, "excerpts", self.song.name),
         )
-        return [int(place * melody.step_s * settings.rate_hz) for place in places]
+        return [place * window for place in places]
 
     def _write_excerpts(self, folder: Path, sounds: Sounds, starts: Sequence[int]) -> list[str]:
         """Write every file that the question bank names; silent ones are never asked about."""
@@ -115,17 +119,19 @@ def match_levels(sounds: Sounds, settings: SungStimuli, silent: Sequence[str]) -
 
     Those that are `silent`, or are found to be, are never scaled up.
     """
-    window = round(settings.sounding_window_s * settings.rate_hz)
     floor, target = (10 ** (db / 20) for db in (settings.hum.silence_dbfs, settings.level_dbfs))
     gains, warnings = {}, []
     for version, samples in sounds.items():
         if version in silent:
             gains[version] = 1.0
-        elif frame_levels(samples, window).max() <= floor:
+        elif frame_levels(samples, _window(settings)).max() <= floor:
             gains[version] = 1.0
             warnings.append(f"The {version} version is silent, and is left so. Check its source.")
         else:
             gains[version] = target / _level(samples, settings)
+        if _db(gains[version]) > _SUSPECT_GAIN_DB:
+            raised = f"The {version} version was raised by {_db(gains[version]):.0f} dB"
+            warnings.append(f"{raised}. Listen for noise, and check its source.")
     excess = max(1, *(peak(sounds[v]) * gain / PEAK_CEILING for v, gain in gains.items()))
     for version, gain in gains.items():
         sounds[version] *= gain / excess
@@ -133,8 +139,11 @@ def match_levels(sounds: Sounds, settings: SungStimuli, silent: Sequence[str]) -
 
 
 def _level(samples: NDArray[np.float32], settings: SungStimuli) -> float:
-    window = round(settings.sounding_window_s * settings.rate_hz)
-    return sounding_rms(frame_levels(samples, window), settings.sounding_range_db)
+    return sounding_rms(frame_levels(samples, _window(settings)), settings.sounding_range_db)
+
+
+def _window(settings: SungStimuli) -> int:
+    return round(settings.sounding_window_s * settings.rate_hz)
 
 
 def _db(ratio: float) -> float:

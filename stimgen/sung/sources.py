@@ -14,7 +14,7 @@ from stimgen.sung.nhss import nhss_songs
 from stimgen.sung.songs import Song
 
 MIN_SONGS, MAX_SONGS = 3, 500
-SONG_ALIASES = {"song": "item", "title": "item", "name": "item"}
+_NAME_COLUMNS = ("song", "item", "name", "title")
 _VERSION_WORDS = {
     **dict.fromkeys(("sung", "sing", "singing"), "sung"),
     **dict.fromkeys(("speech", "spoken", "speak", "speaking", "read"), "speech"),
@@ -46,10 +46,9 @@ def find_songs(folder: Path, nhss: NhssSettings) -> tuple[list[Song], list[str]]
 
 
 def _listed_songs(table: Path, folder: Path) -> list[Song]:
-    aliases = {**SONG_ALIASES, **_VERSION_WORDS}
     songs: dict[str, Song] = {}
     lines: dict[Path, int] = {}
-    for row in read_table(table, ["sung", "speech"], aliases=aliases):
+    for row in read_table(table, ["sung", "speech"], aliases=_VERSION_WORDS):
         paths = {version: row.path(version, folder) for version in ("sung", "speech")}
         for version, path in paths.items():
             if path in lines:
@@ -57,9 +56,10 @@ def _listed_songs(table: Path, folder: Path) -> list[Song]:
                 raise row.error(version, cause, "Name another file")
             lines[path] = row.line
         title, _ = _title_and_version(paths["sung"].relative_to(folder))
-        name = item_name(row.get("item") or title)
+        column = next(filter(row.get, _NAME_COLUMNS), "sung")
+        name = item_name(title if column == "sung" else row.text(column))
         if name in songs:
-            raise row.error("item", f"two songs are named '{name}'", "Give each its own name")
+            raise row.error(column, f"two songs are '{name}'", "Name each in a column 'song'")
         songs[name] = Song(name, (paths["sung"],), (paths["speech"],))
     return list(songs.values())
 
