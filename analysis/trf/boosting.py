@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-import numba
 import numpy as np
 
 from analysis.trf.lags import Array, Flags
 from analysis.trf.moments import Models, Moments
 from analysis.trf.options import Boosting
 from analysis.trf.trials import Trials
+from earmark.compiled import kernel
 from earmark.errors import EarmarkError
 
 
@@ -24,7 +24,9 @@ class Booster:
             for part in range(model.partitions)
         ]
 
-    def __call__(self, trains: Sequence[Flags], _: Array) -> Iterator[tuple[int, Models]]:
+    def __call__(
+        self, trains: Sequence[Flags], candidates: Array, rough: bool = False
+    ) -> Iterator[tuple[int, Models]]:
         for index, train in enumerate(trains):
             yield index, self._fit(train)
 
@@ -98,7 +100,7 @@ def _basis(lags: int, samples: float) -> Array | None:
     return sum(np.eye(lags, k=k - half) * value for k, value in enumerate(window / window.sum()))
 
 
-@numba.njit(cache=True)
+@kernel
 def _descend(
     gram: Array,
     side: Array,
@@ -147,7 +149,7 @@ def _descend(
             error = last = lowest
 
 
-@numba.njit(cache=True)
+@kernel
 def _move(
     weights: Array,
     slope: Array,

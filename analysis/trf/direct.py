@@ -13,7 +13,7 @@ from analysis.trf.moments import Models
 
 # Directions with less than this share of the largest eigenvalue are rounding error.
 _NEGLIGIBLE = 1e-14
-_CHOLESKYS_PER_EIGH = 8
+CHOLESKYS_PER_EIGH = 12
 _VALUES_AT_ONCE = 1 << 22
 
 
@@ -34,7 +34,7 @@ class Basis(NamedTuple):
 def diagonalise(gram: Array, penalty: Array) -> Basis:
     """`penalty` is a matrix, or a vector for a diagonal one."""
     if penalty.ndim == 1 and penalty.min() == penalty.max():
-        values, vectors = _eigh(gram)
+        values, vectors = np.linalg.eigh(gram)
         return Basis(vectors, np.maximum(values, 0), penalty)
     matrix = np.diag(penalty) if penalty.ndim == 1 else penalty
     # Either may be singular, so whiten their sum, in which each input has been given one scale.
@@ -42,10 +42,10 @@ def diagonalise(gram: Array, penalty: Array) -> Basis:
     balance = float(np.median(ratios[ratios > 0])) if (ratios > 0).any() else 1.0
     both = gram + balance * matrix
     scale = 1 / np.sqrt(np.where(np.diag(both) > 0, np.diag(both), 1))
-    values, vectors = _eigh(both * scale * scale[:, None])
+    values, vectors = np.linalg.eigh(both * scale * scale[:, None])
     kept = values > _NEGLIGIBLE * values.max()
     white = scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
-    vectors = white @ _eigh(white.T @ gram @ white)[1]
+    vectors = white @ np.linalg.eigh(white.T @ gram @ white)[1]
     diagonals = (np.einsum("wv,wv->v", vectors, form @ vectors) for form in (gram, matrix))
     return Basis(vectors, *(np.maximum(diagonal, 0) for diagonal in diagonals))
 
@@ -85,7 +85,7 @@ def _solve_candidates(equations: Equations, train: Flags, sides: Array, candidat
 
 def _solve(gram: Array, penalty: Array, strengths: Array, sides: Array) -> Array:
     """Return (gram + strength · penalty)⁻¹ sides, shape (weight, strength, side)."""
-    if penalty.ndim == 1 and len(strengths) <= _CHOLESKYS_PER_EIGH:
+    if penalty.ndim == 1 and len(strengths) <= min(CHOLESKYS_PER_EIGH, 1 + len(gram) // 20):
         definite = strengths.min() * penalty > 1e-10 * np.diag(gram).clip(0)
         if definite.all():
             try:
@@ -102,7 +102,3 @@ def _cholesky(gram: Array, diagonal: Array, sides: Array) -> Array:
     matrix.flat[:: len(matrix) + 1] += diagonal
     factor = linalg.cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
     return linalg.cho_solve(factor, sides, check_finite=False)
-
-
-def _eigh(matrix: Array) -> tuple[Array, Array]:
-    return np.linalg.eigh(matrix)

@@ -111,7 +111,7 @@ def _result(trials: Trials, candidates: Array, validated: Validated) -> TRF:
 def _patterns(moments: Moments, model: Models, shape: tuple[int, int, int]) -> Array:
     """Regress the lagged inputs on the model's outputs (Haufe et al., 2014)."""
     everything = np.ones(len(moments), bool)
-    sums, weights = moments.over(everything), model.weights[:, 0]
+    sums, weights = moments.total, model.weights[:, 0]
     covariance = moments.gram(everything).operator() @ weights
     covariance -= np.outer(sums.x, sums.x @ weights / sums.rows)
     # Outputs are brought to one scale, or one in small units would pass for rounding error.

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from analysis.trf.lags import Array, Flags, Lags, lagged_rows
+from analysis.trf.lags import Array, Flags, Indices, Lags, lagged_rows
 
 _SMALL = 256
 
@@ -32,14 +32,15 @@ class Gram:
         return cls(column, edges[needed], steps[changes][needed].astype(float))
 
     @classmethod
-    def total(cls, grams: Sequence["Gram"], counts: Sequence[int]) -> "Gram":
+    def total(cls, grams: Sequence["Gram"], counts: Indices) -> "Gram":
         """Add up the matrices, each `counts` times."""
-        used = [(gram, count) for gram, count in zip(grams, counts, strict=True) if count]
         column = np.zeros_like(grams[0].column)
-        for gram, count in used:
+        edges, signs = [grams[0].edges[:0]], [grams[0].signs[:0]]
+        for index in np.flatnonzero(counts):
+            gram, count = grams[index], counts[index]
             column += gram.column if count == 1 else count * gram.column
-        edges = [grams[0].edges[:0], *(gram.edges for gram, _ in used)]
-        signs = [grams[0].signs[:0], *(count * gram.signs for gram, count in used)]
+            edges.append(gram.edges)
+            signs.append(count * gram.signs)
         return cls(column, np.concatenate(edges), np.concatenate(signs))
 
     def trace(self) -> float:
@@ -68,7 +69,8 @@ class Gram:
         return Spectral(self.column, self._shifted_edges(), self.signs)
 
     def _shifted_edges(self) -> Array:
-        return np.pad(self.edges, ((0, 0), (1, 0), (0, 0)))
+        count, _, inputs = self.edges.shape
+        return np.concatenate([np.zeros((count, 1, inputs)), self.edges], axis=1)
 
 
 class Spectral:

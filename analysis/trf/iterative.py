@@ -13,13 +13,16 @@ from analysis.trf.equations import Equations
 from analysis.trf.lags import Array, Flags
 from analysis.trf.moments import Models
 
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-8
+_ROUGH_TOLERANCE = 1e-4
 _MAX_STEPS = 60
-_BYTES_AT_ONCE = 40 << 20
+_BYTES_AT_ONCE = 48 << 20
 _WORKING_COPIES = 10
 
 
 class Iterative:
+    """A `Solver` for many weights and few outputs."""
+
     def __init__(self, equations: Equations) -> None:
         self._equations = equations
         everything = np.ones(len(equations.moments), bool)
@@ -29,11 +32,13 @@ class Iterative:
         basis = diagonalise(gram, equations.penalty(np.full(equations.size, scale)))
         self._basis = basis._replace(penalty=basis.penalty / scale)
 
-    def __call__(self, trains: Sequence[Flags], candidates: Array) -> Iterator[tuple[int, Models]]:
-        """Yield each training set's index with its model for every candidate."""
+    def __call__(
+        self, trains: Sequence[Flags], candidates: Array, rough: bool = False
+    ) -> Iterator[tuple[int, Models]]:
+        tolerance = _ROUGH_TOLERANCE if rough else _TOLERANCE
         equations = self._equations
         for batch in self._batches(trains, candidates):
-            weights, solved = _conjugate_gradients(self._basis, list(batch.values()))
+            weights, solved = _conjugate_gradients(self._basis, list(batch.values()), tolerance)
             for position, index in enumerate(batch):
                 if solved[position]:
                     own = weights[position].T.reshape(equations.size, len(candidates), -1)
@@ -59,7 +64,7 @@ class _System:
 
     def __init__(self, equations: Equations, trace: float, train: Flags, alphas: Array) -> None:
         moments = equations.moments
-        whole, part = moments.over(np.ones_like(train)), moments.over(train)
+        whole, part = moments.total, moments.over(train)
         left_out = moments.gram(~train)
         self._left_out = left_out.operator()
         # The whole is centred on its own mean, and the training set must be on its.
@@ -77,7 +82,9 @@ class _System:
         return (self._left_out @ weights.T).T + (weights @ self._sums.T) @ self._means
 
 
-def _conjugate_gradients(basis: Basis, systems: Sequence[_System]) -> tuple[Array, Flags]:
+def _conjugate_gradients(
+    basis: Basis, systems: Sequence[_System], tolerance: float
+) -> tuple[Array, Flags]:
     """Return (system, column, weight) solutions, and whether each system converged."""
     owner = np.repeat(np.arange(len(systems)), len(systems[0].sides))
     strengths = np.concatenate([system.strengths for system in systems])
@@ -86,7 +93,7 @@ def _conjugate_gradients(basis: Basis, systems: Sequence[_System]) -> tuple[Arra
     residual = np.vstack([system.sides for system in systems]) @ basis.vectors
     solution, direction = np.zeros_like(residual), gains * residual
     error = _dot(residual, direction)
-    goal, active = _TOLERANCE**2 * error, np.arange(len(owner))
+    goal, active = tolerance**2 * error, np.arange(len(owner))
     for _ in range(_MAX_STEPS):
         if not (going := error > goal).all():
             active, error, goal = active[going], error[going], goal[going]

@@ -1,9 +1,8 @@
-"""Products with the lagged matrix, by short Fourier transforms that never build it.
+"""Products with the lagged matrix, block by block, so that it is never built.
 
 Row t of the lagged matrix holds the inputs at t − lag for each lag, and zeros outside the trial.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,9 @@ Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
-_VALUES_AT_ONCE = 1 << 20
+_VALUES_AT_ONCE = 1 << 17
+# Up to this many weights, plain products beat transforming every target.
+_FEW_WEIGHTS = 256
 
 
 class Lags(NamedTuple):
@@ -45,43 +46,81 @@ def lagged_rows(inputs: NDArray, lags: Lags, rows: Indices) -> Array:
     return inputs[np.where(inside, times, 0)].astype(float) * inside[..., None]
 
 
-def correlate(inputs: NDArray, lags: Lags, targets: Array, start: int = 0) -> Array:
-    """Return Σₜ inputs[t − lag] · targets[t − start], shape (lag, input, target)."""
-    size, hop = _block(lags)
-    width = max(inputs.shape[1], targets.shape[1])
-    total = np.zeros((size // 2 + 1, inputs.shape[1], targets.shape[1]), complex)
-    for low, high, spectra in _spectra(inputs, lags, start, start + len(targets), width):
-        blocks = stretch(targets, low - start, high - start).reshape(-1, hop, targets.shape[1])
-        others = fft.rfft(blocks.transpose(1, 0, 2), size, axis=0)
-        total += spectra.transpose(0, 2, 1) @ np.conjugate(others, out=others)
-    return fft.irfft(total, size, axis=0)[lags.size - 1 :: -1].copy()
-
-
 def convolve(inputs: NDArray, lags: Lags, weights: Array) -> Array:
     """Apply (lag, input, output) weights to (time, input) samples; return (time, output)."""
-    size, _ = _block(lags)
+    size, hop = _transform_block(lags)
+    span = hop * max(1, _VALUES_AT_ONCE // (size * max(weights.shape[1:])))
     kernel = fft.rfft(weights, size, axis=0)
     outputs = np.empty((len(inputs), weights.shape[2]))
-    for low, high, spectra in _spectra(inputs, lags, 0, len(inputs), max(weights.shape[1:])):
+    for start in range(0, len(inputs), span):
+        rows = outputs[start : start + span]
+        spectra = fft.rfft(_reached(inputs, lags, start, len(rows), hop), axis=0)
         blocks = fft.irfft(spectra @ kernel, size, axis=0)[lags.size - 1 :]
-        outputs[low:high] = blocks.transpose(1, 0, 2).reshape(high - low, -1)[: len(inputs) - low]
+        rows[:] = blocks.transpose(1, 0, 2).reshape(-1, rows.shape[1])[: len(rows)]
     return outputs
 
 
-def _block(lags: Lags) -> tuple[int, int]:
+def correlator(inputs: NDArray, lags: Lags, targets: int) -> "_Plain | _Transformed":
+    """Return what adds up Σₜ inputs[t − lag] · targets[t], shape (lag, input, target).
+
+    Call `add(start, rows)` with about `span` rows of the targets at a time, filled up with
+    zeros to a multiple of `hop`, and then `result()`.
+    """
+    kind = _Plain if lags.size * inputs.shape[1] <= _FEW_WEIGHTS else _Transformed
+    return kind(inputs, lags, targets)
+
+
+class _Plain:
+    """Multiply a block's rows by all the inputs that it reaches, then add up the diagonals."""
+
+    hop = 16
+
+    def __init__(self, inputs: NDArray, lags: Lags, targets: int) -> None:
+        self._inputs, self._lags = inputs, lags
+        reached = (self.hop + lags.size - 1) * inputs.shape[1]
+        self._total = np.zeros((reached, self.hop * targets))
+        self.span = self.hop * max(1, _VALUES_AT_ONCE // max(self._total.shape))
+
+    def add(self, start: int, rows: Array) -> None:
+        windows = _reached(self._inputs, self._lags, start, len(rows), self.hop)
+        windows = np.ascontiguousarray(windows.transpose(0, 2, 1)).reshape(len(self._total), -1)
+        self._total += windows @ rows.reshape(windows.shape[1], -1)
+
+    def result(self) -> Array:
+        lags = self._lags.size
+        products = self._total.reshape(self.hop + lags - 1, self._inputs.shape[1], self.hop, -1)
+        return np.sum([products[row : row + lags, :, row] for row in range(self.hop)], axis=0)[::-1]
+
+
+class _Transformed:
+    """Add up the blocks' cross-spectra, and transform back once."""
+
+    def __init__(self, inputs: NDArray, lags: Lags, targets: int) -> None:
+        self._inputs, self._lags = inputs, lags
+        self._size, self.hop = _transform_block(lags)
+        self._total = np.zeros((self._size // 2 + 1, inputs.shape[1], targets), complex)
+        # Fewer blocks than inputs would spend more on the total than on the products.
+        blocks = _VALUES_AT_ONCE // (self._size * max(inputs.shape[1], targets))
+        self.span = self.hop * max(blocks, inputs.shape[1])
+
+    def add(self, start: int, rows: Array) -> None:
+        spectra = fft.rfft(_reached(self._inputs, self._lags, start, len(rows), self.hop), axis=0)
+        blocks = rows.reshape(-1, self.hop, rows.shape[1]).transpose(1, 0, 2)
+        others = fft.rfft(blocks, self._size, axis=0)
+        self._total += spectra.transpose(0, 2, 1) @ np.conjugate(others, out=others)
+
+    def result(self) -> Array:
+        return fft.irfft(self._total, self._size, axis=0)[self._lags.size - 1 :: -1]
+
+
+def _transform_block(lags: Lags) -> tuple[int, int]:
     """Return the length of a transform, and how many rows one serves."""
     size = max(32, 1 << (3 * lags.size - 1).bit_length())
     return size, size - lags.size + 1
 
 
-def _spectra(
-    inputs: NDArray, lags: Lags, start: int, stop: int, width: int
-) -> Iterator[tuple[int, int, NDArray[np.complex128]]]:
-    """Yield spans of rows, with the (frequency, block, input) spectra of all that they reach."""
-    size, hop = _block(lags)
-    most = max(1, _VALUES_AT_ONCE // (size * width))
-    for low in range(start, stop, most * hop):
-        high = low + hop * min(most, -((low - stop) // hop))
-        reached = stretch(inputs, low - lags.last, high - lags.first)
-        windows = sliding_window_view(reached, size, axis=0)[::hop]
-        yield low, high, fft.rfft(windows.transpose(2, 0, 1), axis=0)
+def _reached(inputs: NDArray, lags: Lags, start: int, rows: int, hop: int) -> Array:
+    """Return the inputs that each block of `hop` rows reaches, shape (time, block, input)."""
+    stop = start + rows + -rows % hop
+    samples = stretch(inputs, start - lags.last, stop - lags.first)
+    return sliding_window_view(samples, hop + lags.size - 1, axis=0)[::hop].transpose(2, 0, 1)

@@ -1,15 +1,18 @@
 """Each trial's sums of products, from which every fold's fit and score follow."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.trf.gram import Gram
-from analysis.trf.lags import Array, Flags, Indices, correlate, stretch
+from analysis.trf.gram import Gram, Spectral
+from analysis.trf.lags import Array, Flags, Indices, correlator, stretch
 from analysis.trf.trials import Trials, first_equal
+
+_BYTES_CACHED = 32 << 20
 
 
 class Sums(NamedTuple):
@@ -55,6 +58,8 @@ class Moments:
         self.grams: list[Gram] = []
         self.gram_of = np.empty(len(trials), np.intp)
         self.sums: list[Sums] = []
+        self._operators: dict[int, Array | Spectral] = {}
+        self._latest: tuple[Flags, Sums] | None = None
         firsts: dict[tuple[int, bytes], int] = {}
         sources = trials.stimulus if trials.settings.forward else trials.response
         for trial, source in enumerate(first_equal(sources)):
@@ -72,7 +77,7 @@ class Moments:
         return np.bincount(self.gram_of[chosen], minlength=len(self.grams))
 
     def gram(self, chosen: Flags) -> Gram:
-        return Gram.total(self.grams, self.counts(chosen).tolist())
+        return Gram.total(self.grams, self.counts(chosen))
 
     def dense(self, chosen: Flags) -> Array:
         """Return the chosen trials' products of lagged inputs, shape (weight, weight)."""
@@ -82,16 +87,22 @@ class Moments:
 
     def over(self, chosen: Flags) -> Sums:
         """Add up the chosen trials, in time proportional to the fewer of them and the rest."""
-        if _is_most(chosen):
-            return self._combine(self._total, ~chosen, np.subtract)
-        return self._combine(Sums(*map(np.zeros_like, self.sums[0])), chosen, np.add)
+        if chosen.all():
+            return self.total
+        if self._latest is None or not np.array_equal(chosen, self._latest[0]):
+            if _is_most(chosen):
+                sums = _combine(self.total, compress(self.sums, ~chosen), np.subtract)
+            else:
+                sums = _add_up(list(compress(self.sums, chosen)))
+            self._latest = chosen, sums
+        return self._latest[1]
 
     def score(self, models: Models, trials: Indices) -> tuple[Array, Array]:
         """Return Pearson's r and R² of each model on each trial, shape (model, trial, output)."""
         weights = models.weights
         flat = weights.reshape(len(weights), -1)
         energies = {
-            gram: np.einsum("wm,wm->m", flat, self.grams[gram].operator() @ flat)
+            gram: np.einsum("wm,wm->m", flat, self._operator(gram) @ flat)
             for gram in np.unique(self.gram_of[trials])
         }
         r, explained = np.zeros((2, weights.shape[1], len(trials), len(self.offset)))
@@ -106,44 +117,66 @@ class Moments:
         return r, explained
 
     @cached_property
-    def _total(self) -> Sums:
-        nothing = Sums(*map(np.zeros_like, self.sums[0]))
-        return self._combine(nothing, np.ones(len(self), bool), np.add)
+    def total(self) -> Sums:
+        return _add_up(self.sums)
 
     @cached_property
     def _dense_total(self) -> Array:
         return self.gram(np.ones(len(self), bool)).dense()
 
-    def _combine(self, start: Sequence[Array], chosen: Flags, operation: np.ufunc) -> Sums:
-        for trial in np.flatnonzero(chosen):
-            start = list(map(operation, start, self.sums[trial]))
-        return Sums(*start)
+    def _operator(self, gram: int) -> Array | Spectral:
+        """Nesting scores a trial several times, so the first few trials' operators are kept."""
+        if gram in self._operators:
+            return self._operators[gram]
+        operator = self.grams[gram].operator()
+        if (len(self._operators) + 1) * operator.nbytes <= _BYTES_CACHED:
+            self._operators[gram] = operator
+        return operator
 
     def _add(self, inputs: NDArray, outputs: NDArray, rows: Flags, twin: Sums | None) -> None:
         """Append a trial. `twin` is an earlier one with the same inputs and rows."""
         start, stop = int(rows.argmax()), len(rows) - int(rows[::-1].argmax())
-        width = outputs.shape[1]
-        targets = np.empty((stop - start, width if twin else width + 1 + self.inputs))
-        y = np.subtract(outputs[start:stop], self.offset, out=targets[:, :width])
-        if not twin:
-            targets[:, width] = 1
-            first = self.lags.first
-            targets[:, width + 1 :] = stretch(inputs, start - first, stop - first)
-        targets[~rows[start:stop]] = 0
-        products = correlate(inputs, self.lags, targets, start)
+        width, first = outputs.shape[1], self.lags.first
+        # The targets are the outputs and, for a new Gram, a constant and the first lag.
+        columns = width if twin else width + 1 + self.inputs
+        correlating = correlator(inputs, self.lags, columns)
+        y, yy = np.zeros((2, width))
+        for low in range(start, stop, correlating.span):
+            high = min(low + correlating.span, stop)
+            targets = np.empty((high - low + (low - high) % correlating.hop, columns))
+            targets[high - low :] = 0
+            filled = targets[: high - low]
+            own = np.subtract(outputs[low:high], self.offset, out=filled[:, :width])
+            if not twin:
+                filled[:, width] = 1
+                filled[:, width + 1 :] = stretch(inputs, low - first, high - first)
+            filled[~rows[low:high]] = 0
+            correlating.add(low, targets)
+            y += np.ones(len(own)) @ own
+            yy += np.einsum("to,to->o", own, own)
+        products = correlating.result()
         if not twin:
             column = products[:, :, width + 1 :].copy()
             self.grams.append(Gram.of_rows(column, inputs, self.lags, rows))
         x = twin.x if twin else products[:, :, width].flatten()
         xy = products[:, :, :width].copy().reshape(-1, width)
-        totals = np.einsum("to->o", y), np.einsum("to,to->o", y, y)
-        self.sums.append(Sums(np.asarray(rows.sum(), float), x, *totals, xy))
+        self.sums.append(Sums(np.asarray(rows.sum(), float), x, y, yy, xy))
 
 
 def correlation(shared: Array, spread: Array, other_spread: Array) -> Array:
     """Return Pearson's r from centred sums of products. A constant has r = 0 with anything."""
     scale = np.sqrt(np.maximum(spread, 0)) * np.sqrt(np.maximum(other_spread, 0))
     return np.clip(np.divide(shared, scale, out=np.zeros_like(scale), where=scale > 0), -1, 1)
+
+
+def _add_up(parts: Sequence[Sums]) -> Sums:
+    return _combine(parts[0], parts[1:], np.add)
+
+
+def _combine(start: Sums, parts: Iterable[Sums], operation: np.ufunc) -> Sums:
+    for part in parts:
+        start = Sums(*map(operation, start, part))
+    return start
 
 
 def _is_most(chosen: Flags) -> bool:

@@ -1,7 +1,6 @@
 """Fitting every fold, choosing λ and scoring the trials held out."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,13 +35,6 @@ class Validated:
     label: str
 
 
-class _Pass(NamedTuple):
-    r: Array
-    explained: Array
-    inner_r: Array  # (block, candidate), summed over trials and outputs
-    kept: dict[int, Models]
-
-
 def validate(trials: Trials, candidates: Array) -> Validated:
     """Cross-validate the (candidate, band) values of λ, as the trials' settings say."""
     folds = trials.settings.folds
@@ -51,14 +43,19 @@ def validate(trials: Trials, candidates: Array) -> Validated:
     splits = Splits(folds, len(trials))
     inner = _inner_folds(splits) if folds.nested and len(candidates) > 1 else []
     trains = [*splits.trains, np.ones(len(trials), bool)]
-    everything = [*trains, *(fold.train for fold in inner)]
-    moments, solve = _prepare(trials, everything, len(candidates))
-    r, explained, inner_r, kept = _score_folds(
-        moments, solve, splits, inner, everything, candidates
-    )
+    moments, solve = _prepare(trials, [*trains, *(fold.train for fold in inner)], len(candidates))
+    r, explained = np.empty((2, len(candidates), len(trials), len(moments.offset)))
+    kept = {}
+    for index, solved in solve(trains, candidates):
+        if index < len(splits.tests):
+            test = splits.tests[index]
+            r[:, test], explained[:, test] = moments.score(solved, test)
+        if len(candidates) == 1 or len(trains) * solved.weights.nbytes <= _BYTES_KEPT:
+            kept[index] = solved
     best = int(r.mean(axis=(1, 2)).argmax())
-    by_fold = inner_r.argmax(axis=1)[splits.block_of] if inner else [best] * len(splits.tests)
-    chosen = np.append(by_fold, best)
+    chosen = np.full(len(trains), best)
+    if inner:
+        chosen[:-1] = _choose_by_block(moments, solve, inner, candidates)[splits.block_of]
     *models, final = _chosen_models(solve, trains, candidates, chosen, kept)
     label = NESTED if inner else UNNESTED if len(candidates) > 1 else FIXED
     if isinstance(trials.settings.model, Boosting):
@@ -97,29 +94,17 @@ def _prepare(trials: Trials, trains: list[Flags], candidates: int) -> tuple[Mome
     return moments, ridge_solver(trials, moments, model, trains, candidates)
 
 
-def _score_folds(
-    moments: Moments,
-    solve: Solver,
-    splits: Splits,
-    inner: list[Inner],
-    trains: list[Flags],
-    candidates: Array,
-) -> _Pass:
-    """`trains` holds the outer folds, then all trials, then the inner folds."""
-    r, explained = np.empty((2, len(candidates), len(moments), len(moments.offset)))
-    inner_r = np.zeros((splits.block_of.max() + 1, len(candidates)))
-    outer, kept = len(splits.tests), {}
-    for index, models in solve(trains, candidates):
-        if index < outer:
-            test = splits.tests[index]
-            r[:, test], explained[:, test] = moments.score(models, test)
-        if index > outer:
-            blocks, tests = zip(*inner[index - outer - 1].tests, strict=True)
-            scores = moments.score(models, np.concatenate(tests))[0].sum(axis=2)
-            np.add.at(inner_r, np.repeat(blocks, [len(test) for test in tests]), scores.T)
-        elif len(candidates) == 1 or outer * models.weights.nbytes <= _BYTES_KEPT:
-            kept[index] = models
-    return _Pass(r, explained, inner_r, kept)
+def _choose_by_block(
+    moments: Moments, solve: Solver, inner: list[Inner], candidates: Array
+) -> Indices:
+    """Return, for each block, the candidate that scores best among the others."""
+    blocks = 1 + max(block for fold in inner for block, _ in fold.tests)
+    totals = np.zeros((blocks, len(candidates)))
+    for index, models in solve([fold.train for fold in inner], candidates, rough=True):
+        served, tests = zip(*inner[index].tests, strict=True)
+        scores = moments.score(models, np.concatenate(tests))[0].sum(axis=2)
+        np.add.at(totals, np.repeat(served, [len(test) for test in tests]), scores.T)
+    return totals.argmax(axis=1)
 
 
 def _chosen_models(

@@ -21,19 +21,20 @@ class Pair(NamedTuple):
 
     def whole(self) -> Array:
         """Return r over all rows that count, shape (output,)."""
-        predicted, target = self.predicted[self.rows], self.target[self.rows]
-        return Pair(predicted, target, self.rows[self.rows]).windows(len(target))[0]
+        return self._correlate(len(self.rows))[0]
 
     def windows(self, length: int) -> Array:
         """Return r in each whole window, shape (window, output); NaN if over half is masked."""
-        count = len(self.rows) // length
-        rows = self.rows[: count * length].reshape(count, length, 1)
-        used = rows.sum(axis=1, keepdims=True)
-        first, second = (_centred(signal, rows, used) for signal in (self.predicted, self.target))
-        pairs = (first, second), (first, first), (second, second)
-        r = correlation(*(np.einsum("wto,wto->wo", *pair) for pair in pairs))
-        r[used.ravel() < max(length / 2, _MIN_SAMPLES)] = np.nan
+        r = self._correlate(length)
+        used = self.rows[: len(r) * length].reshape(-1, length).sum(axis=1)
+        r[used < max(length / 2, _MIN_SAMPLES)] = np.nan
         return r
+
+    def _correlate(self, length: int) -> Array:
+        rows = self.rows[: len(self.rows) // length * length].reshape(-1, length)
+        first, second = _centred(self.predicted, rows), _centred(self.target, rows)
+        pairs = (first, second), (first, first), (second, second)
+        return correlation(*(np.einsum("owt,owt->wo", *pair) for pair in pairs))
 
 
 def window_length(name: str, seconds: float, fs: float) -> int:
@@ -41,7 +42,13 @@ def window_length(name: str, seconds: float, fs: float) -> int:
     return round(seconds * fs)
 
 
-def _centred(signal: NDArray, rows: Flags, used: NDArray) -> Array:
-    windows = signal[: rows.size].reshape(*rows.shape[:2], signal.shape[1]).astype(float)
-    windows -= np.einsum("wto,wtk->wko", windows, rows) / np.maximum(used, 1)
-    return windows * rows
+def _centred(signal: NDArray, rows: Flags) -> Array:
+    """Return shape (output, window, time), with zeros in the rows that do not count."""
+    windows = np.array(signal[: rows.size].T, float, order="C")
+    windows = windows.reshape(len(windows), *rows.shape)
+    # Taking off a sample first leaves a constant at exactly zero, which a mean need not.
+    windows -= windows[:, np.arange(len(rows)), rows.argmax(axis=1), None]
+    windows *= rows
+    windows -= windows.sum(axis=2, keepdims=True) / np.maximum(rows.sum(axis=1), 1)[:, None]
+    windows *= rows
+    return windows

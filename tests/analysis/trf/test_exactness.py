@@ -71,7 +71,7 @@ def test_any_model_equals_the_plain_solution(
 )
 def test_conjugate_gradients_equal_the_plain_solution(penalty, gaps, steps, monkeypatch):
     lengths, fell_back, directly = [1200, 1300, 1100, 1250, 1000], [], iterative.solve_directly
-    monkeypatch.setattr(solvers, "solve_directly", None)
+    monkeypatch.setattr(solvers, "_iterating_pays", lambda *_: True)
     monkeypatch.setattr(iterative, "_MAX_STEPS", steps)
     monkeypatch.setattr(iterative, "_BYTES_AT_ONCE", 400_000)
     monkeypatch.setattr(
