@@ -30,8 +30,8 @@ class Anova(NamedTuple):
     n: int
 
 
-def mean(values: ArrayLike) -> Floats:
-    values = np.asarray(values, np.float64)
+def mean(values: ArrayLike, axis: int = 0) -> Floats:
+    values = np.moveaxis(np.asarray(values, np.float64), axis, 0)
     with np.errstate(all="ignore"):
         return np.nansum(values, axis=0) / _count(values)
 

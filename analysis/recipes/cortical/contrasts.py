@@ -1,0 +1,157 @@
+"""The group's tests, as rows of tables. A p of NaN means that there was too little to test."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from analysis import statistics as stats
+from analysis.recipes.cortical.cleaning import Band
+from analysis.recipes.cortical.group import Correlations, Group, Trfs
+from analysis.statistics import Floats
+
+Rows = list[dict[str, Any]]
+# A condition's own peak is sought this near to the peak of all conditions.
+_PEAK_SLACK_MS = 32
+
+
+class Map(NamedTuple):
+    """A mean over listeners, with its test against zero. The arrays have one shape."""
+
+    mean: Floats
+    t: Floats
+    p: Floats  # corrected
+
+
+def field_power(trfs: Floats) -> Floats:
+    """Reduce (..., channel, lag) to the standard deviation across channels; with one, its size."""
+    if trfs.shape[-2] == 1:
+        return np.abs(trfs[..., 0, :])
+    return np.sqrt(stats.mean((trfs - stats.mean(trfs, -2)[..., None, :]) ** 2, -2))
+
+
+def in_peak_lags(group: Group, trfs: Trfs) -> np.ndarray:
+    first, last = group.settings.statistics.peaks_ms
+    half = 500 / group.settings.rate_hz
+    return (trfs.times_ms >= first - half) & (trfs.times_ms <= last + half)
+
+
+def peak_lags(group: Group) -> list[int]:
+    """Return the most prominent peaks of the conditions' mean field power, in order of time."""
+    trfs = group.trfs[group.band]
+    power = stats.mean(field_power(stats.mean(trfs.first)))
+    allowed = in_peak_lags(group, trfs)
+    # With nothing at both ends, a peak next to the end of the lags is as prominent as any other.
+    found, shapes = find_peaks(np.pad(power, 1), prominence=0)
+    ranked = found[np.argsort(-shapes["prominences"], kind="stable")] - 1
+    inner = [int(lag) for lag in ranked if allowed[lag] and 0 < lag < len(power) - 1]
+    largest = int(np.argmax(np.where(allowed, power, -1)))
+    return sorted(inner[: group.settings.statistics.peaks]) or [largest]
+
+
+def peak_rows(group: Group) -> Rows:
+    """Give each condition's own latency at each peak, between samples by a parabola."""
+    trfs, rows = group.trfs[group.band], []
+    power, times = field_power(stats.mean(trfs.first)), trfs.times_ms
+    for number, lag in enumerate(peak_lags(group), 1):
+        for name, own in zip(group.conditions, power, strict=True):
+            near = [i for i in find_peaks(own)[0] if abs(times[i] - times[lag]) <= _PEAK_SLACK_MS]
+            latency, height = np.nan, np.nan
+            if near:
+                top = max(near, key=own.__getitem__)
+                before, height, after = own[top - 1 : top + 2]
+                offset = (before - after) / (2 * (before - 2 * height + after) or 1)
+                latency = times[top] + offset * 1000 / group.settings.rate_hz
+            row = {"peak": number, "mapped_at_ms": times[lag], "condition": name}
+            rows.append(row | {"latency_ms": latency, "field_power": height})
+    return rows
+
+
+def peak_differences(group: Group, band: Band, pair: tuple[int, int]) -> Map:
+    """Compare two conditions at (peak, channel), with one FDR over all of those."""
+    at_peaks = group.trfs[band].first[..., peak_lags(group)].swapaxes(2, 3)
+    return _tested(at_peaks[:, pair[0]] - at_peaks[:, pair[1]], stats.fdr)
+
+
+def lag_tests(trfs: Floats) -> Map:
+    """Test one channel's (listener, lag) TRFs against zero, with FDR over the lags."""
+    return _tested(trfs, stats.fdr)
+
+
+def channel_scores(group: Group, condition: int) -> Map:
+    """Test each channel's r against its null, with Bonferroni's correction over channels."""
+    draws = group.encoding.draws[:, condition]
+    tested = stats.t_test(draws[:, 0] - stats.mean(draws[:, 1:], 1), "greater")
+    return Map(stats.mean(draws[:, 0]), tested.statistic, stats.bonferroni(tested.p))
+
+
+def _tested(values: Floats, correct: Any) -> Map:
+    tested = stats.t_test(values)
+    return Map(stats.mean(values), tested.statistic, correct(tested.p))
+
+
+def real_and_null(scores: Correlations) -> tuple[Floats, Floats]:
+    """Return (listener, condition) r and the null's mean, both averaged over outputs."""
+    draws = stats.mean(scores.draws, 3)
+    return draws[..., 0], stats.mean(draws[..., 1:], 2)
+
+
+def listener_rows(group: Group, scores: Correlations) -> Rows:
+    """Give each listener's r, and its rank among that listener's own null as a p."""
+    draws = np.moveaxis(stats.mean(scores.draws, 3), 2, 0)
+    null, p = stats.mean(draws[1:]), stats.permutation_p(draws[0], draws[1:])
+    return [
+        {
+            "subject": group.subjects[i],
+            "condition": group.conditions[j],
+            "alpha": scores.alphas[i, j],
+            "r": draws[0, i, j],
+            "null_r": null[i, j],
+            "p": p[i, j],
+        }
+        for i, j in np.argwhere(~np.isnan(draws[0]))
+    ]
+
+
+def null_rows(group: Group, scores: Correlations) -> Rows:
+    """Test each condition's r against the null, over listeners."""
+    real, null = real_and_null(scores)
+    tested = stats.t_test(real - null, "greater")
+    columns = {
+        "listeners": tested.n,
+        "r": stats.mean(real),
+        "standard_error": stats.standard_error(real),
+        "null_r": stats.mean(null),
+        "t": tested.statistic,
+        "p": tested.p,
+        "p_bonferroni": stats.bonferroni(tested.p),
+    }
+    return as_rows("condition", group.conditions, columns)
+
+
+def anova_row(group: Group, scores: Correlations) -> dict[str, Any]:
+    repeated = group.settings.statistics.anova == "repeated"
+    found = stats.anova(real_and_null(scores)[0], repeated=repeated)._asdict()
+    return {"listeners": found.pop("n"), **found}
+
+
+def pair_rows(group: Group, values: Floats) -> Rows:
+    """Compare (listener, condition) values between conditions, by paired t-tests."""
+    first, second = (values[:, list(side)] for side in zip(*group.pairs, strict=True))
+    tested = stats.t_test(first - second)
+    columns = {
+        "listeners": tested.n,
+        "difference": stats.mean(first - second),
+        "cohens_d": stats.cohens_d(first, second),
+        "t": tested.statistic,
+        "p": tested.p,
+        "p_bonferroni": stats.bonferroni(tested.p),
+    }
+    return as_rows("conditions", list(map(group.pair_label, group.pairs)), columns)
+
+
+def as_rows(heading: str, labels: Any, columns: dict[str, Any]) -> Rows:
+    return [
+        {heading: label, **{name: values[index] for name, values in columns.items()}}
+        for index, label in enumerate(labels)
+    ]

@@ -1,0 +1,182 @@
+"""The report's section on the forward models' weights."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from analysis import statistics as stats
+from analysis.figures.topography import Maps, map_figure
+from analysis.preprocessing.bad_channels import placed
+from analysis.recipes.cortical import contrasts, trf_figures
+from analysis.recipes.cortical.cleaning import Band, band_label
+from analysis.recipes.cortical.contrasts import Rows
+from analysis.recipes.cortical.group import Group
+from analysis.recordings.channels import Channel
+from analysis.report import counted
+from analysis.statistics import Floats
+from earmark.page import Page
+
+_CHANNELS_INSTEAD = 3
+
+
+def add_trfs(page: Page, group: Group) -> None:
+    page.heading("Temporal response functions")
+    first, *further = group.settings.features.use
+    _add_feature(page, group, first, "trf-butterfly")
+    caption = "Peaks of global field power; latencies are interpolated between samples"
+    page.table(contrasts.peak_rows(group), caption, name="trf-peaks")
+    if placed(group.channels):
+        _add_peak_maps(page, group)
+    _add_channels(page, group)
+    if group.pairs and len(group.subjects) > 1:
+        page.heading("Differences between conditions", 3)
+        for band in group.trfs:
+            _add_differences(page, group, band)
+        caption = f"The TRFs' {_rms_label(group)}, averaged over channels: paired t-tests"
+        rows = contrasts.pair_rows(group, stats.mean(_rms(group), 2))
+        page.table(rows, caption, name="trf-rms-tests")
+    if further:
+        page.heading("Further features", 3)
+    for feature in further:
+        _add_feature(page, group, feature, f"trf-feature-{feature}")
+
+
+def find_channels(channels: Sequence[Channel], names: Sequence[str]) -> list[int]:
+    known = {channel.name.casefold(): index for index, channel in enumerate(channels)}
+    return [known[name.casefold()] for name in names if name.casefold() in known]
+
+
+def _whose(group: Group) -> str:
+    count = len(group.subjects)
+    return f"mean of {counted(count, 'listener')}" if count > 1 else "one listener"
+
+
+def _peaks_ms(group: Group) -> Floats:
+    return group.trfs[group.band].times_ms[contrasts.peak_lags(group)]
+
+
+def _add_feature(page: Page, group: Group, feature: str, name: str) -> None:
+    times, trfs = group.explored.times_ms, stats.mean(group.explored.features[feature])
+    about = f"to {feature} ({band_label(group.band)}, {_whose(group)})"
+    if trfs.shape[1] > 1:
+        power = contrasts.field_power(trfs)
+        rows = [
+            {
+                "condition": group.conditions[i],
+                "column": j + 1,
+                "lag_ms": times[k],
+                "field_power": power[i, j, k],
+            }
+            for i, j, k in np.ndindex(power.shape)
+        ]
+        figure = trf_figures.columns_figure(group, times, power, feature)
+        caption = f"Global field power of the TRFs {about}."
+        page.figure(figure, caption, name=f"{name}-columns", rows=rows)
+        about += ", averaged over its columns"
+    mean, names = stats.mean(trfs, 1), [channel.name for channel in group.channels]
+    rows = [
+        {"condition": condition, "lag_ms": lag, "field_power": power}
+        | dict(zip(names, weights, strict=True))
+        for condition, own in zip(group.conditions, mean, strict=True)
+        for lag, power, weights in zip(times, contrasts.field_power(own), own.T, strict=True)
+    ]
+    page.figure(
+        trf_figures.butterfly_figure(group, times, mean, _peaks_ms(group)),
+        f"TRFs {about}. A thin line is a channel, and the black one their global field power. "
+        "Dotted lines mark the peaks that are mapped and tested.",
+        name=name,
+        rows=rows,
+    )
+
+
+def _rms(group: Group) -> Floats:
+    """Return shape (listener, condition, channel)."""
+    trfs = group.trfs[group.band]
+    return np.sqrt(stats.mean(trfs.first[..., contrasts.in_peak_lags(group, trfs)] ** 2, 3))
+
+
+def _rms_label(group: Group) -> str:
+    return "RMS over {:g}–{:g} ms".format(*group.settings.statistics.peaks_ms)
+
+
+def _add_peak_maps(page: Page, group: Group) -> None:
+    trfs = group.trfs[group.band]
+    mean = stats.mean(trfs.first)
+    at_peaks = mean[..., contrasts.peak_lags(group)].swapaxes(1, 2)
+    rms = np.sqrt(stats.mean(mean[..., contrasts.in_peak_lags(group, trfs)] ** 2, 2))
+    titles = [f"{lag:.0f} ms" for lag in _peaks_ms(group)]
+    rows = [
+        {"condition": condition, "channel": channel.name}
+        | {f"at_{t.replace(' ', '_')}": at_peaks[i, k, j] for k, t in enumerate(titles)}
+        | {"rms": rms[i, j]}
+        for i, condition in enumerate(group.conditions)
+        for j, channel in enumerate(group.channels)
+    ]
+    figure = map_figure(
+        group.channels,
+        group.conditions,
+        Maps(at_peaks, titles, f"TRF ({group.unit})"),
+        Maps(rms[:, None], ["RMS"], f"RMS ({group.unit})", signed=False),
+    )
+    caption = f"The TRFs at those peaks, and their {_rms_label(group)} ({_whose(group)})."
+    page.figure(figure, caption, name="trf-topographies", rows=rows)
+
+
+def _add_channels(page: Page, group: Group) -> None:
+    band, trfs = list(group.trfs.items())[-1]
+    channels = find_channels(group.channels, group.settings.statistics.channels)
+    if not channels:
+        power = np.nan_to_num(stats.mean(stats.mean(stats.mean(trfs.first) ** 2), 1))
+        channels = np.argsort(-power, kind="stable")[:_CHANNELS_INSTEAD].tolist()
+    caption = f"TRFs at single channels ({band_label(band)}, {_whose(group)})."
+    if len(group.subjects) > 1:
+        caption += (
+            " Shading is the standard error, and squares mark the lags that differ from zero "
+            f"(t-test, FDR over lags, p < {group.settings.statistics.significance:g})."
+            + " Below: Cohen's d between conditions; grey is under 0.5."
+            * bool(group.pairs)
+        )
+    rows: Rows = []
+    for channel in channels:
+        own = trfs.first[:, :, channel]
+        columns = {}
+        for index, name in enumerate(group.conditions):
+            tested = contrasts.lag_tests(own[:, index])
+            error = stats.standard_error(own[:, index])
+            columns |= {f"{name} mean": tested.mean, f"{name} se": error, f"{name} p_fdr": tested.p}
+        for pair in group.pairs:
+            columns[f"d {group.pair_label(pair)}"] = stats.cohens_d(*(own[:, i] for i in pair))
+        lags = contrasts.as_rows("lag_ms", trfs.times_ms, columns)
+        rows += [{"channel": group.channels[channel].name, **row} for row in lags]
+    figure = trf_figures.channels_figure(group, trfs, channels)
+    page.figure(figure, caption, name="trf-channels", rows=rows)
+
+
+def _add_differences(page: Page, group: Group, band: Band) -> None:
+    tests = [contrasts.peak_differences(group, band, pair) for pair in group.pairs]
+    mean, t, p = (np.array(part) for part in zip(*tests, strict=True))
+    level, peaks = group.settings.statistics.significance, _peaks_ms(group)
+    labels = list(map(group.pair_label, group.pairs))
+    rows = [
+        {
+            "conditions": labels[i],
+            "lag_ms": peaks[j],
+            "channel": group.channels[k].name,
+            "difference": mean[i, j, k],
+            "t": t[i, j, k],
+            "p_fdr": p[i, j, k],
+        }
+        for i, j, k in np.ndindex(p.shape)
+    ]
+    name = f"trf-differences-{band[0]:g}-{band[1]:g}hz"
+    about = f"Differences at the peaks, {band_label(band)}"
+    test = "paired t-tests, FDR over each pair's channels and peaks"
+    if not placed(group.channels):
+        page.table(rows, f"{about} ({test})", name=name)
+        return
+    maps = Maps(
+        mean.swapaxes(0, 1), labels, f"Difference ({group.unit})", marked=(p < level).swapaxes(0, 1)
+    )
+    figure = map_figure(group.channels, [f"{lag:.0f} ms" for lag in peaks], maps)
+    caption = f"{about}. Dots mark the channels with p < {level:g} ({test})."
+    page.figure(figure, caption, name=name, rows=rows)
