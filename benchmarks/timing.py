@@ -1,6 +1,6 @@
 """Sound and trigger timing, measured from outside the process that plays.
 
-    python benchmarks/timing.py [--quick]
+    python benchmarks/timing.py [--quick] [--row earmark|busy|sounddevice|ptb]
 
 A PulseAudio null sink stands for the sound card and a pseudo-terminal for the serial port, so
 this measures the software and says nothing of a real card. Linux only. Each player runs in a
@@ -31,6 +31,7 @@ from tests.booth import Recording, SerialLine, null_sink
 
 RATE, GAIN = 44100, 0.3
 SOUND_S, REST_S, LEAD_S = 0.15, 0.1, 0.1
+ORDINARY = ("chrt", "--other", "0")  # a player gets no priority that it does not take itself
 PLAYERS = {
     "earmark": "Earmark",
     "busy": "Earmark, main thread busy",
@@ -89,7 +90,7 @@ def run_player(player: str, folder: Path, port: str) -> None:
 
 def measure(player: str, folder: Path, trials: int) -> list[str]:
     line = SerialLine()
-    command = [sys.executable, __file__, "--player", player, str(folder), line.port]
+    command = [*ORDINARY, sys.executable, __file__, "--player", player, str(folder), line.port]
     try:
         with null_sink() as server, server.record() as recording:
             done = subprocess.run(command, capture_output=True, text=True, timeout=15 + trials / 2)
@@ -122,7 +123,7 @@ def figures(
         f"{exact} of {len(files)}",
         f"{np.abs(error).max():.2f} (mean {error.mean():+.2f})",
         f"{lag.std(ddof=1):.2f}",
-        f"{lag.mean():+.2f}",
+        f"{np.median(lag):+.2f} ({lag.min():+.2f} to {lag.max():+.2f})",
     ]
 
 
@@ -130,18 +131,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="10 trials in place of 100")
     parser.add_argument("--player", nargs=3, help=argparse.SUPPRESS)
+    parser.add_argument("--row", choices=PLAYERS, help="measure this player alone")
     arguments = parser.parse_args()
     if arguments.player:
         player, folder, port = arguments.player
         return run_player(player, Path(folder), port)
-    # The sound server, the recorder and every player share it, as in a booth that is set up well.
+    # The sound server, the recorder and the serial listener stand for hardware, which never waits.
     with suppress(OSError):
-        os.nice(-15)
+        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(5))
+    real_time = os.sched_getscheduler(0) == os.SCHED_RR
     trials, generator = 10 if arguments.quick else 100, np.random.default_rng(0)
-    print(f"{trials} trials of {SOUND_S} s at {RATE} Hz, niceness {os.nice(0)}; times in ms\n")
+    print(f"{trials} trials of {SOUND_S} s at {RATE} Hz, times in ms")
+    print(f"Real-time priority: {real_time}; load at the start: {os.getloadavg()[0]:.1f}\n")
     print(
         "| Player | Sounds equal to file × gain | Logged onset against recorded, worst "
-        "| Trigger against sound, SD | Trigger against sound, mean |\n" + "| --- " * 5 + "|"
+        "| Trigger against sound, SD | Its median and range |\n" + "| --- " * 5 + "|"
     )
     print(f"| Target | {trials} of {trials} | within 1 | under 1 | |")
     with tempfile.TemporaryDirectory() as scratch:
@@ -150,8 +154,9 @@ def main() -> None:
             noise = generator.uniform(0.1, 0.9, round(SOUND_S * RATE))
             signs = generator.choice([-1, 1], len(noise))
             write_sound(Path(scratch) / f"{trial:03d}.wav", noise * signs, RATE)
-        for player, label in PLAYERS.items():
-            print(f"| {label} | {' | '.join(measure(player, Path(scratch), trials))} |", flush=True)
+        for player in [arguments.row] if arguments.row else PLAYERS:
+            cells = measure(player, Path(scratch), trials)
+            print(f"| {PLAYERS[player]} | {' | '.join(cells)} |", flush=True)
     return None
 
 

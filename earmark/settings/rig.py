@@ -31,7 +31,7 @@ class Sound(Section):
         description="Windows WASAPI only: keep other programs and the system's effects off it.",
     )
     buffer_ms: float = Field(
-        80,
+        120,
         ge=5,
         le=500,
         description="Raise it if there are underruns. It does not shift onsets or triggers.",

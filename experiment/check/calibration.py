@@ -1,6 +1,5 @@
 """`earmark calibrate`: tying the samples' scale to dB SPL at the ear."""
 
-import math
 import re
 from collections.abc import Callable
 from datetime import date
@@ -30,8 +29,6 @@ def calibrate_booth(study: Study, reading: str | None, db_spl: float | None) -> 
     rig, ask = study.rig(), terminal_ask()
     sounds = Sounds.of(study, read_manifest(study.manifest_path))
     given = None if reading is None else parse_reading(reading)
-    if db_spl is not None and math.isnan(db_spl):
-        raise EarmarkError("the level is not a number", "Give one such as 65")
     if given is None and not ask:
         raise EarmarkError(
             "nobody is at this terminal to read the meter",

@@ -51,6 +51,7 @@ class _Checks:
     study: Study
     rig: Rig
     ask: Ask
+    intact: bool = False
     sounds: Sounds | None = None
     level: PlayingLevel | None = None
     video_fps: float | None = None
@@ -72,7 +73,7 @@ class _Checks:
         manifest = read_manifest(self.study.manifest_path)
         try:
             count = len(verified_hashes(self.study, manifest, manifest.hashes))
-            self.video_fps = fastest_video(self.study)
+            self.intact, self.video_fps = True, fastest_video(self.study)
         finally:
             # One changed file need not keep the devices from being checked.
             with suppress(EarmarkError):
@@ -81,7 +82,7 @@ class _Checks:
 
     def _session(self) -> Iterator[Finding]:
         refuse_other_kind(self.study, simulated=False)
-        if self.sounds:
+        if self.intact:
             free = sorted(
                 {*self.study.planned_subjects()} - {*self.study.recorded_subjects()}, key=int
             )

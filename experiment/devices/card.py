@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from earmark.errors import EarmarkError
 from earmark.settings.rig import Rig
-from experiment.devices.clock import Clock
+from experiment.devices.clock import Clock, raise_priority
 from experiment.devices.errors import DeviceLost, import_lab
 from experiment.devices.feeder import Feeder, Timeline
 from experiment.devices.playback import Playback
@@ -154,6 +154,9 @@ class PortAudioCard:
 
     def _fill(self, block: NDArray[np.float32], frames: int, stamps: Any, status: Any) -> None:
         now = self._called_at = self._clock.now()
+        # Only PortAudio's ALSA thread starts as an ordinary one.
+        if self._timeline.frames == 0 and self._device.driver == "ALSA":
+            raise_priority()
         time, gap = self._timeline.advance(
             frames, now, stamps.currentTime, stamps.outputBufferDacTime, status.output_underflow
         )

@@ -11,7 +11,9 @@ from contextlib import suppress
 from typing import NamedTuple, Protocol
 
 _POLL_S = 0.003
-_SPIN_S = 0.003
+# A core that has gone idle is slow to wake, so an exact moment is approached in short naps, which
+# leave Python's lock to the other threads, and its last millisecond is waited out awake.
+_APPROACH_S, _NAP_S, _SPIN_S = 0.02, 0.0001, 0.001
 _WINDOWS_TIME_CRITICAL = 15
 
 
@@ -50,15 +52,9 @@ class SystemClock:
         stopping = threading.Event()
 
         def work() -> None:
-            _raise_priority()
+            raise_priority()
             while not stopping.is_set():
-                due, exact = task()
-                # `Event.wait` is only good to 15 ms on Windows, and any sleep may overshoot.
-                if (wait := due - self.now() - exact * _SPIN_S) > 0:
-                    self.sleep(min(wait, _POLL_S))
-                else:
-                    while self.now() < due:
-                        pass
+                self._approach(task())
 
         def stop() -> None:
             stopping.set()
@@ -68,8 +64,19 @@ class SystemClock:
         thread.start()
         return stop
 
+    def _approach(self, wake: Wake) -> None:
+        """Wait a little of the way. `Event.wait` would not do: on Windows it is 15 ms coarse."""
+        left = wake.time - self.now()
+        if not wake.exact or left > _APPROACH_S:
+            self.sleep(min(left, _POLL_S))
+        elif left > _SPIN_S:
+            self.sleep(_NAP_S)
+        else:
+            while self.now() < wake.time:
+                pass
 
-def _raise_priority() -> None:
+
+def raise_priority() -> None:
     """Put the calling thread ahead of ordinary ones, where the system lets this user do so."""
     if sys.platform == "win32":
         kernel = ctypes.windll.kernel32

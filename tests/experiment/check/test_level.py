@@ -1,0 +1,99 @@
+import re
+from datetime import date
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from earmark.errors import EarmarkError
+from earmark.records.manifest import BuiltFile
+from earmark.settings.rig import Rig
+from experiment.check.calibration import measure, parse_reading
+from experiment.check.level import playing_level
+from experiment.check.listening import judge_level
+from experiment.devices.virtual import VirtualOutputs
+
+
+def sound(rms, peak, seconds=1):
+    return BuiltFile(sha256="", samples=seconds * 1000, rate=1000, rms=rms, peak=peak)
+
+
+FILES = {"quiet": sound(0.02, 0.1, 3), "loud": sound(0.1, 0.5)}
+
+
+def level_of(full_scale=100, files=FILES, **level):
+    rig = Rig(level=level, calibration={"full_scale_db_spl": full_scale, "date": "2020-01-01"})
+    return playing_level(rig, list(files.values()), files)
+
+
+def test_the_session_as_a_whole_gets_the_set_level():
+    level = level_of(db_spl=65)
+    joined = level.gain * np.array([0.02, 0.02, 0.02, 0.1])
+    pascals = 2.0 * np.sqrt(np.mean(joined**2))  # 100 dB SPL is 2 Pa
+    assert 20 * np.log10(pascals / 20e-6) == pytest.approx(65)
+    assert level.loudest_db_spl == pytest.approx(20 * np.log10(2.0 * joined[-1] / 20e-6))
+
+
+def test_an_untouched_rig_plays_the_files_as_they_are():
+    level = level_of(None)
+    assert (level.gain, level.db_spl) == (1, None)
+
+
+@pytest.mark.parametrize(
+    ("given_", "message"),
+    [
+        ({"full_scale": None, "db_spl": 65}, "not calibrated.*earmark calibrate"),
+        ({"full_scale": 120, "db_spl": 82}, "loud would play at 87.5 dB SPL.*79.4 or less"),
+        ({"full_scale": 120}, "loud would play at 100.0 dB SPL.*`gain_db`.*-15 or less"),
+        ({"full_scale": 80, "db_spl": 65}, "loud would clip by 4.5 dB.*turn the amplifier up"),
+        ({"full_scale": None, "gain_db": 10}, "clip by 4.0 dB.*6 or less"),
+        ({"full_scale": 120, "files": {"bang": sound(0.001, 1)}}, "bang would peak at 120.0"),
+    ],
+)
+def test_an_unsafe_or_unreachable_level_is_refused(given_, message):
+    with pytest.raises(EarmarkError, match=message):
+        level_of(**given_)
+
+
+@given(full_scale=st.floats(60, 140), db_spl=st.floats(20, 100))
+def test_no_level_passes_the_limits_and_the_advised_one_works(full_scale, db_spl):
+    try:
+        level = level_of(full_scale, db_spl=db_spl)
+    except EarmarkError as error:
+        level = level_of(full_scale, db_spl=float(re.search(r"to (\S+) or less", error.fix)[1]))
+    assert level.gain * 0.5 < 1.00001
+    assert full_scale + 20 * np.log10(level.gain * 0.1) < 85.0001
+
+
+@pytest.mark.parametrize(("today", "verdict"), [("2020-06-01", "PASS"), ("2021-06-01", "WARN")])
+def test_an_old_calibration_is_pointed_out(today, verdict):
+    rig = Rig(calibration={"full_scale_db_spl": 100, "date": "2020-01-01"})
+    assert judge_level(rig, level_of(), date.fromisoformat(today)).verdict == verdict
+
+
+@pytest.mark.parametrize("text", ["74.5", " 74,5 ", "74.50dB", "74.5 dB SPL", "74,5 dB(A)"])
+def test_a_reading_is_read_as_people_type_it(text):
+    assert parse_reading(text) == 74.5
+
+
+@given(st.text(max_size=8) | st.from_regex(r"-?\d{0,4}[.,]?\d{0,2}( ?db)?", fullmatch=True))
+def test_any_other_reading_is_plausible_or_refused(text):
+    try:
+        assert 40 <= parse_reading(text) <= 120
+    except EarmarkError as error:
+        assert error.fix
+
+
+def test_the_reference_waits_for_the_operator_and_a_slip_is_asked_again():
+    outputs, replies, playing = VirtualOutputs(8000), iter(["", "7.4", "74"]), []
+
+    def ask(question):
+        playing.append(outputs.card.playback is not None)
+        return next(replies)
+
+    assert measure(outputs, Rig(), ask) == 74
+    assert playing == [False, True, True]
+    second = outputs.card.playback.samples[8000:16000, 0]
+    assert 20 * np.log10(second.std()) == pytest.approx(-30, abs=0.001)
+    assert np.abs(np.fft.rfft(second)).argmax() == 1000

@@ -1,0 +1,119 @@
+"""The real stream on a PulseAudio null sink.
+
+A shared machine can hold any thread up, so times are judged by their medians here; the worst
+cases are the benchmark's.
+"""
+
+import ctypes
+import signal
+import time
+
+import numpy as np
+import pytest
+
+from earmark.errors import EarmarkError
+from earmark.settings.rig import Rig
+from experiment.devices.booth import open_outputs
+from experiment.devices.errors import DeviceLost
+from tests.booth import null_sink, wait_for
+
+pytestmark = pytest.mark.booth
+RATE = 44100
+ROOMY = {"device": "pulse", "buffer_ms": 200}
+
+
+def noise(seconds, channels=1):
+    shape = (round(seconds * RATE), channels)
+    return np.random.default_rng(0).uniform(0.1, 0.9, shape).astype(np.float32)
+
+
+def test_samples_sync_pulses_and_serial_codes_leave_together(serial_line):
+    triggers = {"serial": {"port": serial_line.port}, "sync": {"channel": 3}}
+    sound, playbacks = noise(0.05, 2), []
+    with (
+        null_sink(channels=4) as server,
+        server.record() as recording,
+        open_outputs(Rig(sound=ROOMY, triggers=triggers), RATE, 0.3, stereo=True) as outputs,
+    ):
+        for trial in range(1, 16):
+            playbacks.append(outputs.play(sound, trial=trial))
+            outputs.send_press()
+            outputs.wait_for(playbacks[-1])
+    onsets, expected = recording.onsets(), np.zeros_like(recording.samples)
+    for onset in onsets:
+        expected[onset : onset + len(sound), :2] = sound * np.float32(0.3)
+        for pulse in (onset, onset + len(sound)):
+            expected[pulse : pulse + 441, 2] = 0.5
+    assert len(onsets) == 15 and not any(playback.underruns for playback in playbacks)
+    np.testing.assert_array_equal(recording.samples, expected)
+
+    sent, heard = outputs.drain(), np.array([recording.time_of(onset) for onset in onsets])
+    assert serial_line.codes == [trigger.code for trigger in sent]
+    assert sorted(serial_line.codes) == [*range(1, 16), *[202] * 15, *[203] * 15]
+    arrivals = np.array([time for time, _ in serial_line.received])
+    starts = arrivals[[trigger.kind == "start" for trigger in sent]]
+    # The buffer is 200 ms, so a time taken when the sound was queued would be far outside these.
+    assert abs(np.median([playback.onset for playback in playbacks] - heard)) < 0.005
+    assert abs(np.median(starts - heard)) < 0.005
+    assert 0 < np.median(arrivals - [trigger.time for trigger in sent]) < 0.005
+
+
+def test_an_underrun_is_counted_and_the_sounds_clock_follows_it(sound_server):
+    sound = noise(1.5)
+    with sound_server.record() as recording, open_outputs(Rig(), RATE, 1) as outputs:
+        playback = outputs.play(sound)
+        wait_for(lambda: (playback.position(outputs.clock.now()) or 0) > 0.1)
+        ctypes.PyDLL(None).usleep(300_000)  # keeps Python's lock, and so starves the card
+        outputs.wait_for(playback)
+    assert playback.underruns >= 1
+    end = recording.time_of(np.flatnonzero(recording.samples[:, 0])[-1])
+    assert end - playback.onset > playback.duration + 0.1
+    assert playback.position(end) == pytest.approx(playback.duration, abs=0.03)
+
+
+def test_a_stop_is_prompt_and_the_next_sound_does_not_wait_for_the_old_end(sound_server):
+    with open_outputs(Rig(), RATE, 1) as outputs:
+        first = outputs.play(noise(30), trial=1)
+        wait_for(lambda: first.onset)
+        second = outputs.play(noise(0.05), trial=2)
+        outputs.wait_for(second)
+    assert first.stopped_at < 3 * RATE and second.onset - first.onset < 3
+
+
+@pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP], ids=["gone", "frozen"])
+def test_a_card_that_vanishes_is_reported(fate):
+    with null_sink() as server, open_outputs(Rig(), RATE, 1) as outputs:
+        playback = outputs.play(noise(30), trial=1)
+        wait_for(lambda: playback.onset)
+        server.process.send_signal(fate)
+        lost = time.perf_counter()
+        with pytest.raises(DeviceLost, match="stopped playing"):
+            outputs.wait_for(playback)
+        assert time.perf_counter() - lost < 10
+        server.vanish()
+
+
+def test_a_sink_that_is_slow_to_wake_is_waited_for():
+    with null_sink(slow_start=True), open_outputs(Rig(sound=ROOMY), RATE, 1) as outputs:
+        playback = outputs.play(noise(0.3))
+        outputs.wait_for(playback)
+    assert playback.underruns == 0
+
+
+@pytest.mark.parametrize(
+    ("rig", "rate", "message"),
+    [
+        (Rig(sound={"device": "Fireface"}), RATE, 'not a sound output.*"pulse, ALSA"'),
+        (Rig(sound=ROOMY), 48000, "runs at 44100 Hz and the stimuli are at 48000"),
+        (Rig(triggers={"sync": {"channel": 3}}), RATE, "no channel 3 for the sync pulses, only 2"),
+        (Rig(triggers={"sync": {"channel": 2}}), RATE, "stereo sounds"),
+    ],
+)
+def test_a_wrong_device_stops_the_start(sound_server, rig, rate, message):
+    with pytest.raises(EarmarkError, match=message), open_outputs(rig, rate, 1, stereo=True):
+        pass
+
+
+def test_the_default_device_at_another_rate_plays_with_a_warning(sound_server):
+    with open_outputs(Rig(), 48000, 1) as outputs:
+        assert ["would resample" in str(doubt) for doubt in outputs.card.doubts] == [True]
