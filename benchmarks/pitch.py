@@ -123,7 +123,7 @@ def speed(folder: Path, quick: bool) -> Iterator[Row]:
     _, *ours = tracked(folder / LABELLED, quick, "earmark")
     (f0, _, _), *theirs = tracked(folder / LABELLED, quick, "librosa")
     yield ratio("pYIN", ours, theirs, "100×" if is_old else "10×")
-    librosa.effects.harmonic(samples[:rate])
+    hum_by_librosa(samples[:rate], rate, np.full(1 + rate // PITCH.hop_samples, 220.0))  # warms up
     _, *rest = timed(lambda: hum_by_librosa(samples, rate, f0))
     _, *ours = timed(lambda: stimgen.hum(samples, rate), 5)
     yield ratio("Hum chain", ours, np.add(theirs, rest), "40×" if is_old else "")

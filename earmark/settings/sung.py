@@ -163,7 +163,8 @@ class NhssSettings(Section):
     )
     sung: Literal["whole", "utterances"] = Field(
         "whole",
-        description="Ours: whole takes song.wav, with its rests; utterances joins those in Song/.",
+        description="Ours: whole takes song.wav, with its rests and its TextGrid; utterances joins "
+        "the sounds in Song/, with the words of their lab files.",
     )
     gap_s: float = Field(
         0.3, ge=0, le=10, description="Ours: the silence between utterances that are joined."

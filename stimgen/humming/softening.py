@@ -52,11 +52,14 @@ class Softener:
         pieces *= window * self.hop / np.sum(window**2)
         quarters = pieces.reshape(len(pieces), _OVERLAP, self.hop)
         hops = len(pieces) - _OVERLAP + 1
-        return sum(quarters[_OVERLAP - 1 - k :, k][:hops] for k in range(_OVERLAP)).ravel()
+        return np.ravel(sum(quarters[_OVERLAP - 1 - k :, k][:hops] for k in range(_OVERLAP)))
 
 
 def running_median(values: NDArray[np.float64], size: int) -> NDArray[np.float64]:
-    """Return the median of every `size` (odd) rows in a row: (row - size + 1, column)."""
+    """Return the median of every `size` (odd) adjacent rows, shape (rows - size + 1, columns).
+
+    SciPy's median filter takes fifty times as long along one axis of a spectrogram.
+    """
     medians = np.empty((len(values) - size + 1, values.shape[1]))
     for first in range(0, values.shape[1], _LANES):
         columns = np.ascontiguousarray(values[:, first : first + _LANES])

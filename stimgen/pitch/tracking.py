@@ -79,13 +79,14 @@ def track_pitch(
     engine: Engine,
 ) -> Track:
     """Do the work of `pyin` on arguments that have been checked, with any model."""
-    if rate / range_hz[0] >= frame_length // 2:
+    fmin, fmax = map(float, range_hz)
+    if rate / fmin >= frame_length // 2:
         warn(
-            f"fewer than two periods of {range_hz[0]:g} Hz fit in a frame, so low notes suffer",
-            f"Raise the frame's length to {2 * int(rate / range_hz[0]) + 2} samples",
+            f"fewer than two periods of {fmin:g} Hz fit in a frame, so low notes suffer",
+            f"Raise the frame's length to {2 * int(rate / fmin) + 2} samples",
         )
     run = _by_librosa if engine == "librosa" else _by_kernels
-    return run(samples, float(rate), *map(float, range_hz), frame_length, hop, model)
+    return run(samples, float(rate), fmin, fmax, frame_length, hop, model)
 
 
 def _check_length(name: str, samples: int, least: int) -> None:

@@ -113,13 +113,18 @@ def _words_and_phones(tiers: list[tuple[str, list[Interval]]], path: Path) -> Ti
             found.setdefault("phones", intervals)
         elif re.search("word|^ort", name.lower()):
             found.setdefault("words", intervals)
-    if not found and len(tiers) == 1:
+    if not found and len(tiers) == 1 and not _holds_sentences(tiers[0][1]):
         return {"words": tiers[0][1]}
     if not found:
         names = ", ".join(f"'{name}'" for name, _ in tiers)[:200] or "none"
         cause = f"no tier is known to hold words or phones (tiers: {names}), so it is not used"
         warn(cause, "Name the tiers 'words' and 'phones'", path)
     return found
+
+
+def _holds_sentences(intervals: list[Interval]) -> bool:
+    words = [len(i.label.split()) for i in intervals if i.label.strip().lower() not in _SILENCES]
+    return sum(words) > 1.5 * len(words)
 
 
 def _spoken(intervals: list[Interval], seconds: float, path: Path) -> list[Interval]:

@@ -83,7 +83,8 @@ def _named_songs(sounds: Sequence[Path], folder: Path) -> tuple[list[Song], list
     for name, paths in found.items():
         if len(paths) == 1:
             lacking = "spoken" if "sung" in paths else "sung"
-            raise EarmarkError(f"'{name}' has no {lacking} version", _NAMING, *paths.values())
+            (path,) = paths.values()
+            raise EarmarkError(f"'{name}' has no {lacking} version", _NAMING, path)
     songs = [Song(name, (paths["sung"],), (paths["speech"],)) for name, paths in found.items()]
     more = f" and {len(unused) - _NAMES_SHOWN} more" if len(unused) > _NAMES_SHOWN else ""
     warning = (

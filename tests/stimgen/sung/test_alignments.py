@@ -38,6 +38,13 @@ def test_a_lone_tier_is_words_and_several_unknown_ones_are_not_guessed(tmp_path)
         assert read_alignments([write_grid(tmp_path / "a.TextGrid", names="xy")], 2) == {}
 
 
+def test_a_lone_tier_of_sentences_is_not_taken_for_words(tmp_path):
+    tier = '"IntervalTier" "lines" 0 2 1 0 2 "oh my love"'
+    (tmp_path / "a.TextGrid").write_text(f'"ooTextFile" "TextGrid" 0 2 <exists> 1 {tier}')
+    with pytest.warns(EarmarkWarning, match="'lines'"):
+        assert read_alignments([tmp_path / "a.TextGrid"], 2) == {}
+
+
 @pytest.mark.parametrize(
     "content",
     [
