@@ -134,8 +134,8 @@ def _piano_roll(notes: _Events, vibratos: _Events, seconds: float, cut: float) -
         onsets, durations, pitches = notes[instrument].T
         axes.hlines(pitches, onsets, onsets + durations, colour, linewidth=2.5)
         spans = vibratos[instrument]
-        band = {"color": colour, "alpha": 0.15, "linewidth": 0}
-        axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), **band)
+        full_height = axes.get_xaxis_transform()
+        axes.broken_barh(spans.tolist(), (0, 1), transform=full_height, facecolor=(colour, 0.15))
         marked = pitches[np.searchsorted(onsets, spans[:, 0])]
         axes.plot(spans[:, 0], marked + 2, "v", color=colour, markeredgecolor="black")
     axes.axvline(cut, color="black", linestyle="--", linewidth=0.8)

@@ -130,9 +130,9 @@ def _too_many(choices: _Choices, settings: BachStimuli) -> EarmarkError:
         for line, instrument in enumerate(INSTRUMENTS)
     )
     return EarmarkError(
-        f"there is room for {most} vibratos in each line, not {settings.vibratos_per_line}: their "
-        f"onsets must be {settings.vibrato_gap_s:g} s apart, and the notes long enough for one "
-        f"(away from the start and the end) are {notes}",
+        f"each line has room for {most} of the {settings.vibratos_per_line} vibratos asked for: "
+        f"their onsets must be {settings.vibrato_gap_s:g} s apart, and the notes long enough for "
+        f"one (away from the start and the end) are {notes}",
         f"Set stimuli.vibratos_per_line to {most}, lower stimuli.vibrato_gap_s or stimuli.speed, "
         "or use a longer piece",
     )

@@ -51,7 +51,7 @@ def test_the_draw_agrees_with_brute_force(guitar, piano, count, seed):
     choices = all_choices(lines, count)
     if not choices:
         most = max(fewer for fewer in range(count) if all_choices(lines, fewer))
-        with pytest.raises(EarmarkError, match=f"room for {most} vibratos"):
+        with pytest.raises(EarmarkError, match=f"room for {most} of the {count} "):
             place(lines, count, seed)
         return
 

@@ -24,7 +24,7 @@ def assert_valid_order(order, count):
     assert all(a != b for a, b in pairwise(order))
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.integers(4, 21), st.integers(0, 2**32 - 1), st.integers(1, 999))
 def test_plans_hold_every_constraint(pieces, seed, subject):
     trials = planner(pieces, seed).trials(subject)

@@ -22,6 +22,7 @@ def timed(content):
     return [(note.onset, note.pitch, note.duration) for note in parse_notes(content)]
 
 
+@pytest.mark.filterwarnings("ignore:Tempo, Key or Time signature")
 def test_real_files_read_as_pretty_midi_reads_them(data):
     paths = sorted(data.glob("bach_*/*.mid"))
     assert len(paths) == 21

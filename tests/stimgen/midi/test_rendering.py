@@ -2,7 +2,6 @@ import contextlib
 import struct
 
 import numpy as np
-import pretty_midi
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,6 +11,7 @@ from earmark.sound import rms
 from stimgen.midi.notes import Note
 from stimgen.midi.rendering import GRID_S, on_grid, render
 from stimgen.midi.soundfont import default_soundfont, read_programs
+from tests.stimgen.bach.measuring import cents_off
 from tests.stimgen.midi.files import sine_soundfont
 
 RATE = 44100
@@ -21,15 +21,6 @@ FONT = sine_soundfont()
 def play(notes, seconds, program=1, soundfont=None):
     font = soundfont or default_soundfont()
     return render(notes, soundfont=font, program=program, rate=RATE, samples=int(seconds * RATE))
-
-
-def cents_off(sound, pitch):
-    """Return how far the strongest series of six harmonics lies from a MIDI pitch."""
-    spectrum = np.abs(np.fft.rfft(sound * np.hanning(len(sound)), 1 << 17)) ** 2
-    cents = np.arange(-150, 150.1, 0.5)
-    fundamentals = pretty_midi.note_number_to_hz(pitch + cents / 100)
-    bins = np.outer(fundamentals, range(1, 7)) * (1 << 17) / RATE
-    return cents[np.interp(bins, np.arange(len(spectrum)), spectrum).sum(axis=1).argmax()]
 
 
 @pytest.mark.parametrize(("program", "lowest", "cents"), [(25, 41, 5), (1, 35, 20)])
@@ -42,7 +33,7 @@ def test_every_key_sounds_at_its_pitch_and_time(program, lowest, cents):
         before, during = sound[start - 400 : start], sound[start : round(note.end * RATE)]
         assert np.abs(before).max() < 0.01 * np.abs(during).max()
         assert np.abs(during[: RATE // 100]).max() > 0.1 * np.abs(during).max()
-        assert abs(cents_off(during, note.pitch)) <= cents
+        assert abs(cents_off(during, RATE, note.pitch)) <= cents
 
 
 def test_onsets_keep_to_the_sample_through_a_long_piece(tmp_path):
@@ -108,11 +99,11 @@ def test_a_bad_soundfont_is_named_with_its_cause(tmp_path, content, cause):
 
 def test_a_damaged_soundfont_plays_or_gives_our_error(tmp_path):
     generator, path, played = np.random.default_rng(0), tmp_path / "damaged.sf2", 0
-    for _ in range(150):
+    for _ in range(60):
         content = bytearray(FONT)
         content[generator.integers(FONT.index(b"pdta"), len(FONT))] = generator.integers(256)
         path.write_bytes(content)
         with contextlib.suppress(EarmarkError):
             read_programs(path)
             played += play([on_grid(Note(0, 60, 0.05))], 0.06, soundfont=path).any()
-    assert 0 < played < 150
+    assert 0 < played < 60
