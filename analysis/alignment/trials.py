@@ -1,6 +1,5 @@
 """Reading placed trials on their stimuli's own time base."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -49,15 +48,6 @@ class TrialReader:
             round(placed.duration * rate) + 2 * pad,
             (band_hz or WIDEST_BAND * rate) / recording.rate,
         )
-
-    def raw(
-        self, placed: PlacedTrial, channels: Sequence[str] | None = None, *, pad_s: float = 0.0
-    ) -> tuple[NDArray[np.float32], int]:
-        """Return the amplifier's own samples, shape (time, channel), and the first one's number."""
-        recording, picks = self._picks(placed.file, channels)
-        first = math.floor(placed.onset - pad_s * placed.rate)
-        last = math.ceil(placed.onset + (placed.duration + pad_s) * placed.rate)
-        return recording.read_padded(picks, first, last + 1).T, first
 
     def _picks(self, file: str, channels: Sequence[str] | None) -> tuple[Recording, list[int]]:
         if file not in self._open:

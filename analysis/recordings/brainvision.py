@@ -4,6 +4,7 @@ Unlike MNE, this finds the three after they have been renamed together, and noti
 file that is cut off.
 """
 
+import codecs
 import math
 import re
 from collections.abc import Sequence
@@ -107,7 +108,7 @@ def _read_sections(path: Path) -> _Sections:
     require_file(path, max_bytes=MAX_TEXT_BYTES)
     content = path.read_bytes()
     try:
-        text = content.decode("utf-8-sig")
+        text = content.decode("utf-16" if content.startswith(codecs.BOM_UTF16_LE) else "utf-8-sig")
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")  # the format's other code page
     if not re.match(r"\s*Brain ?Vision", text, re.I):

@@ -1,0 +1,162 @@
+import shutil
+from contextlib import suppress
+
+import h5py
+import numpy as np
+import pymatreader
+import pytest
+import scipy.io
+from hypothesis import given
+from hypothesis import strategies as st
+
+from analysis.alignment.subject import align_subject
+from analysis.alignment.trials import TrialReader
+from analysis.cnd import find_cnd, read_cnd_eeg, read_cnd_stimuli
+from analysis.export.cnd import write_cnd_eeg
+from analysis.recordings.channels import montage_channels
+from earmark.errors import EarmarkError
+from earmark.tables import read_table
+from tests.analysis.simulation.studies import copied, simulated
+
+
+def cells(*values):
+    return np.fromiter(values, object, len(values)).reshape(1, -1)
+
+
+def test_files_that_matlab_saved(data):
+    (files,) = find_cnd(data / "cnd").values()
+    stimuli, eeg = read_cnd_stimuli(files.stimuli), read_cnd_eeg(files.eeg)
+    assert [trials[19].shape for trials in stimuli.features.values()] == [
+        *((11, 1), (11, 1), (11, 16), (11, 19))
+    ]
+    assert stimuli.features["Word Onset Vectors"][0].dtype == float
+    assert (stimuli.rate, stimuli.conditions, stimuli.items[-1]) == (128, ["Listening"] * 20, 20)
+    theirs = pymatreader.read_mat(files.eeg)["eeg"]
+    assert np.array_equal(eeg.trials, theirs["data"]) and not eeg.simulated
+    assert [channel.name for channel in eeg.channels] == ["A1", "A2", "A3", "A4"]
+    assert (eeg.external_names, eeg.external[3].shape) == (["Mastoids"] * 2, (11, 2))
+
+
+def test_real_electrode_positions_read_and_write_as_eeglab_has_them(data, tmp_path):
+    theirs = scipy.io.loadmat(data / "cnd" / "chanlocs64.mat")["chanlocs"]
+    struct = {"fs": 64, "data": cells(np.zeros((5, 64))), "chanlocs": theirs}
+    scipy.io.savemat(tmp_path / "a.mat", {"neural": struct})
+    cap = montage_channels("biosemi64")
+    assert read_cnd_eeg(tmp_path / "a.mat").channels == cap
+    theirs["labels"] = "unknown"
+    scipy.io.savemat(tmp_path / "a.mat", {"eeg": struct})
+    eeg = read_cnd_eeg(tmp_path / "a.mat")
+    assert np.allclose([c.position for c in eeg.channels], [c.position for c in cap], atol=0.012)
+    write_cnd_eeg(tmp_path / "b.mat", eeg)
+    ours = pymatreader.read_mat(tmp_path / "b.mat")["eeg"]["chanlocs"]
+    theirs = pymatreader.read_mat(data / "cnd" / "chanlocs64.mat")["chanlocs"]
+    for field in ("X", "Y", "Z", "radius", "theta", "sph_theta", "sph_phi"):
+        assert np.allclose(ours[field][:27], theirs[field][:27], atol=1e-3)
+
+
+def test_version_7_3(tmp_path):
+    def stored(group, name, values, kind):
+        group.create_dataset(name, data=np.transpose(values))
+        if kind:
+            group[name].attrs["MATLAB_class"] = np.bytes_(kind)
+        return group[name].ref
+
+    trials = [np.arange(10.0).reshape(5, 2), np.ones((3, 2))]
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        eeg, refs = file.create_group("eeg"), file.create_group("#refs#")
+        stored(eeg, "fs", [[64.0]], "double")
+        links = [stored(refs, f"t{i}", trial, "double") for i, trial in enumerate(trials)]
+        stored(eeg, "data", np.array([links], h5py.ref_dtype), "cell")
+        names = [stored(refs, n, np.uint16([list(n.encode())]), "char") for n in ("CZ", "Pz")]
+        stored(eeg.create_group("chanlocs"), "labels", np.array([names], h5py.ref_dtype), None)
+    eeg = read_cnd_eeg(tmp_path / "a.mat")
+    assert [channel.name for channel in eeg.channels] == ["Cz", "Pz"]
+    assert all(map(np.array_equal, eeg.trials, trials))
+
+
+@pytest.mark.parametrize(
+    ("variables", "message"),
+    [
+        ({"EEG": 1}, "no struct named eeg or neural"),
+        ({"eeg": {"data": cells(np.ones((5, 2)))}}, "no field 'fs'"),
+        ({"eeg": {"fs": 0, "data": cells(np.ones((5, 2)))}}, "fs is 0"),
+        ({"eeg": {"fs": 1, "data": np.ones((5, 2))}}, "not a cell array"),
+        ({"eeg": {"fs": 1, "data": cells(np.ones((5, 2)), np.ones((5, 3)))}}, "the same channels"),
+    ],
+)
+def test_other_layouts_are_named(tmp_path, variables, message):
+    scipy.io.savemat(tmp_path / "a.mat", variables)
+    with pytest.raises(EarmarkError, match=message):
+        read_cnd_eeg(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize("size", [0, 50, 3000])
+def test_files_that_are_cut_off(data, tmp_path, size):
+    (tmp_path / "a.mat").write_bytes((data / "cnd" / "dataSub1.mat").read_bytes()[:size])
+    with pytest.raises(EarmarkError, match=r"empty|not a whole MATLAB file"):
+        read_cnd_eeg(tmp_path / "a.mat")
+
+
+VALUES = st.sampled_from(
+    [0, 64, np.nan, "", "a", [], [1, 2], np.ones((4, 2)), {"labels": 1}, {"data": 2}, {"X": "a"}]
+)
+FIELDS = "fs data names stimIdxs condIdxs condNames chanlocs extChan origTrialPosition simulated"
+
+
+@given(
+    st.dictionaries(
+        st.sampled_from(FIELDS.split()),
+        VALUES | st.lists(VALUES, max_size=3).map(lambda v: cells(*v)),
+    )
+)
+def test_any_fields_are_read_or_refused(tmp_path, fields):
+    struct = {"fs": 64, "data": cells(np.ones((4, 2)), np.empty((0, 0))), **fields}
+    scipy.io.savemat(tmp_path / "a.mat", {"eeg": struct, "stim": struct})
+    for read in (read_cnd_eeg, read_cnd_stimuli):
+        with suppress(EarmarkError):
+            assert read(tmp_path / "a.mat").rate == 64
+
+
+def test_a_study_goes_out_as_cnd(tmp_path_factory, tmp_path, earmark):
+    study = simulated(tmp_path_factory, "sung")
+    earmark("export", study.root, tmp_path / "cnd", "--to", "cnd", "--rate", 64)
+    files = find_cnd(tmp_path / "cnd")
+    assert {pair.stimuli.name for pair in files.values()} == {"dataStim.mat"}
+    stim, eeg = (pymatreader.read_mat(path) for path in files["02"])
+    stim, eeg, alignment = stim["stim"], eeg["eeg"], align_subject(study, "02")
+    assert stim["condNames"] == ["hum", "speech", "sung"] and stim["fs"] == eeg["fs"] == 64
+    for cell, number in enumerate(eeg["origTrialPosition"]):
+        placed = alignment.trials[int(number) - 1]
+        assert stim["condNames"][int(stim["condIdxs"][cell]) - 1] == placed.trial.condition
+        expected = TrialReader(study, alignment).read(placed, alignment.named("eeg"), rate=64)
+        assert np.allclose(eeg["data"][cell], expected * 1e6)
+        assert len(stim["data"][cell]) == len(expected)
+    again = read_cnd_eeg(files["02"].eeg)
+    assert again.simulated and again.external_names == ["Mastoids"] * 2
+
+
+def test_listeners_with_other_stimuli_get_their_own_features(tmp_path_factory, tmp_path, earmark):
+    study = simulated(tmp_path_factory, "av")
+    earmark("export", study.root, tmp_path / "cnd", "--to", "cnd")
+    stimuli = read_cnd_stimuli(find_cnd(tmp_path / "cnd")["02"].stimuli)
+    rows = read_table(tmp_path / "cnd" / "trials.tsv", ["subject"])
+    trials = [(r.text("item"), r.text("attend")) for r in rows if r.text("subject") == "02"]
+    female, male = (trials.index((trials[0][0], talker)) for talker in ("female", "male"))
+    attended, ignored = stimuli.features["Envelope"], stimuli.features["Ignored envelope"]
+    assert np.array_equal(attended[female], ignored[male])
+    assert not np.allclose(attended[female], attended[male])
+
+
+def test_one_bad_recording_does_not_stop_the_rest(tmp_path_factory, tmp_path, earmark):
+    study = copied(simulated(tmp_path_factory, "custom"), tmp_path / "study")
+    (study.eeg / "sub-01.bdf").write_bytes(b"0")
+    assert "sub-01 is left out" in earmark("export", study.root, tmp_path / "a", "--to", "cnd").err
+    assert list(find_cnd(tmp_path / "a")) == ["02"]
+    assert (
+        "reads from" in earmark("export", study.root, study.eeg / "x", "--to", "cnd", status=1).err
+    )
+    shutil.rmtree(study.eeg)
+    assert (
+        "no recording" in earmark("export", study.root, tmp_path / "b", "--to", "cnd", status=1).err
+    )
+    assert not (tmp_path / "b").exists()

@@ -1,0 +1,107 @@
+import mne
+import numpy as np
+import pytest
+
+from analysis.recordings.channels import describe, mne_info, recording_channels
+from analysis.recordings.finding import named_subject
+from analysis.recordings.formats import open_recording
+from analysis.recordings.recording import Marker, Signal
+from analysis.recordings.triggers import pulse_onsets, read_triggers
+from analysis.recordings.writing import write_bdf, write_brainvision, write_edf
+from earmark.errors import EarmarkError
+from earmark.settings.recording import RecordingSettings
+
+DEFAULT = RecordingSettings()
+BANKS = [f"{bank}{number}" for bank in "aB" for number in range(1, 33)]
+
+
+def kinds(names, **settings):
+    channels = describe([Signal(name) for name in names], RecordingSettings(**settings))
+    return {channel.name: channel.kind for channel in channels}
+
+
+def test_biosemi_banks_take_the_montage_of_mne():
+    channels = describe([Signal(name) for name in BANKS], DEFAULT)
+    assert [channels[i].name for i in (0, 31, 32, 47, 63)] == ["Fp1", "CPz", "Fpz", "Cz", "O2"]
+    theirs = mne.create_info([c.name for c in channels], 64, "eeg").set_montage("biosemi64")
+    for ours, expected in zip(mne_info(channels, 64)["chs"], theirs["chs"], strict=True):
+        assert np.allclose(ours["loc"][:3], expected["loc"][:3], atol=1e-6)
+
+
+def test_names_are_matched_as_amplifiers_spell_them():
+    names = ["FP1", "EEG cz-REF", "T3", "Oz..", "CB1", "A1", "HEOG", "ECG", "m1", "audio", "cz"]
+    assert kinds(names) == {
+        **dict.fromkeys(["Fp1", "Cz", "T7", "Oz", "CB1", "A1", "Cz-2"], "eeg"),
+        **{"HEOG": "eog", "ECG": "other", "M1": "mastoid", "audio": "sound"},
+    }
+
+
+def test_settings_name_channels_by_old_or_new_names():
+    names = [*BANKS, "EXG1", "EXG2", "EXG3", "EXG5", "Erg1"]
+    assert [name for name, kind in kinds(names).items() if kind == "mastoid"] == ["EXG1", "EXG2"]
+    chosen = kinds(
+        names, mastoids=["exg5"], rename={"exg3": "VEOG"}, ignore=["A1", "o2"], sound_channel="ERG1"
+    )
+    assert {name: kind for name, kind in chosen.items() if kind != "eeg"} == {
+        **dict.fromkeys(["Fp1", "O2", "EXG1", "EXG2"], "other"),
+        **{"VEOG": "eog", "EXG5": "mastoid", "Erg1": "sound"},
+    }
+    with pytest.raises(EarmarkError, match=r"no channel 'EXG55', which mastoids.*mean 'EXG5'"):
+        kinds(names, mastoids=["EXG55"])
+    with pytest.raises(EarmarkError, match="Did you mean 'biosemi64'"):
+        kinds(names, montage="biosemi 64")
+
+
+def test_a_real_biosemi_file(data):
+    recording = open_recording(data / "eeg_vendor" / "test.bdf", DEFAULT)
+    channels = list(recording_channels(recording, DEFAULT).values())
+    assert all(channel.kind == "eeg" and channel.position for channel in channels[:64])
+    assert [c.kind for c in channels[64:]] == [
+        *("other", "eog", "eog", "eog", "other", "mastoid", "mastoid", "other")
+    ]
+
+
+def test_bits_that_switch_a_sample_apart_make_one_pulse():
+    line = np.array([5, 5, 0, 8, 9, 9, 1, 0, 3, 0, 4, 4, 2, 2, 0, 6])
+    onsets, codes = pulse_onsets(np.arange(len(line)), line)
+    assert list(zip(onsets, codes, strict=True)) == [(3, 9), (8, 3), (10, 4), (12, 2), (15, 6)]
+
+
+def test_status_is_masked_before_its_edges_are_found(tmp_path):
+    status = np.full(200, 0x10FF80)  # bit 7 is not wired either
+    status[50:] |= 1 << 22  # the battery runs low
+    status[120:130] |= 1 << 16
+    status[48:54] |= 9
+    write_bdf(tmp_path / "a.bdf", ["Cz"], 100, 2, [np.float32([np.zeros(200), status])], "")
+    triggers = read_triggers(open_recording(tmp_path / "a.bdf", DEFAULT), DEFAULT)
+    assert (triggers.positions.tolist(), triggers.codes.tolist()) == ([47.5], [9])
+    assert (triggers.mask, triggers.pauses.tolist()) == (127, [120])
+
+
+def test_pulses_in_an_analogue_channel(tmp_path):
+    sync = np.random.default_rng(0).normal(300, 20, (1, 500)).astype(np.float32)
+    sync[0, [70, 71, 72, 400, 401, 402]] -= 5000
+    write_brainvision(tmp_path / "a.vhdr", {"Aux1": "µV"}, 100, [sync], [], "")
+    chosen = RecordingSettings(trigger_channel="aux1")
+    triggers = read_triggers(open_recording(tmp_path / "a.vhdr", chosen), chosen)
+    assert triggers.positions.tolist() == [69.5, 399.5]
+
+
+def test_markers_as_programs_word_them(tmp_path):
+    texts = ["1", "S  2", "Stimulus/S 3", "Trigger#4", "5.0", "condition 6", "R 7", "Impedance 8"]
+    markers = [Marker(index, text) for index, text in enumerate(texts)]
+    write_edf(tmp_path / "a.edf", ["Cz"], 100, 1, [np.zeros((1, 100), "f4")], markers, "")
+    triggers = read_triggers(open_recording(tmp_path / "a.edf", DEFAULT), DEFAULT)
+    assert triggers.codes.tolist() == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize(
+    ("name", "subject"),
+    [
+        *(("sub-01.bdf", "01"), ("SUB-1_run-2.bdf", "01"), ("sub-12/block3.vhdr", "12")),
+        *(("exp2_P007_b.cnt", "07"), ("Subject 3.edf", "03"), ("04 music.set", "04")),
+        *(("2026-01-05.bdf", None), ("monday.bdf", None), ("songs2.bdf", None)),
+    ],
+)
+def test_whose_name_a_file_has(name, subject):
+    assert named_subject(name) == subject
