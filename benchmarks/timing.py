@@ -127,6 +127,12 @@ def figures(
     ]
 
 
+def stolen_ticks() -> np.ndarray:
+    """Return the time that a virtual machine's host has withheld, and all time, in ticks."""
+    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return np.array([ticks[7], sum(ticks)])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="10 trials in place of 100")
@@ -148,6 +154,7 @@ def main() -> None:
         "| Trigger against sound, SD | Its median and range |\n" + "| --- " * 5 + "|"
     )
     print(f"| Target | {trials} of {trials} | within 1 | under 1 | |")
+    before = stolen_ticks()
     with tempfile.TemporaryDirectory() as scratch:
         for trial in range(trials):
             # No sample is zero, so the first that is recorded is the onset.
@@ -157,6 +164,8 @@ def main() -> None:
         for player in [arguments.row] if arguments.row else PLAYERS:
             cells = measure(player, Path(scratch), trials)
             print(f"| {PLAYERS[player]} | {' | '.join(cells)} |", flush=True)
+    stolen, total = stolen_ticks() - before
+    print(f"\nThe host withheld {stolen / total:.1%} of the time; a trigger due then is late.")
     return None
 
 

@@ -206,6 +206,10 @@ def null_sink(rate=44100, channels=2, slow_start=False):
         ]
         options = ["-n", "--exit-idle-time=-1", "--use-pid-file=no", "--disable-shm=yes"]
         private = dict.fromkeys(["HOME", "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME"], folder)
+        # Otherwise an idle sink takes on the rate of whatever is played next.
+        rates = f"default-sample-rate = {rate}\nalternate-sample-rate = {rate}\n"
+        (Path(folder) / "daemon.conf").write_text(rates)
+        private["PULSE_CONFIG"] = f"{folder}/daemon.conf"
         server = subprocess.Popen(
             ["pulseaudio", *options, *(f"--load={module}" for module in modules)],
             env={"PATH": os.environ["PATH"], **private},

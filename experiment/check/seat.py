@@ -72,7 +72,8 @@ def check_keys(screen: Screen, keyboard: Keyboard, clock: Clock, keys: Keys) -> 
     waiting, others = list(wanted), []
     while waiting and "escape" not in others:
         screen.show(View("Key check", f"Press: {', '.join(waiting)}", hint="Escape gives up"))
-        limit, pressed = clock.now() + KEY_WAIT_S, []
+        limit = clock.now() + KEY_WAIT_S
+        pressed: list[str] = []
         while not pressed and clock.now() < limit:
             pressed = [key.name for key in keyboard.wait(limit) if key.name not in (TYPED, CLICK)]
         if not pressed:

@@ -1,5 +1,6 @@
 """The real sound card: one PortAudio stream for the whole session."""
 
+import atexit
 import threading
 from typing import Any
 
@@ -69,10 +70,12 @@ class PortAudioCard:
     def close(self) -> None:
         if not self._closed:
             self._closed = True
-            # A driver whose device has gone may never return.
+            # A driver whose device has gone may never return, here or as the program ends.
             closing = threading.Thread(target=self._release, daemon=True)
             closing.start()
             closing.join(_SILENT_LIMIT_S)
+            if closing.is_alive():
+                atexit.unregister(import_lab("sounddevice")._exit_handler)
 
     def _release(self) -> None:
         self._stream.stop(ignore_errors=True)

@@ -14,7 +14,7 @@ _FADE_S = 0.01
 _SMOOTHED_BLOCKS = 9
 _OFFSET_BLOCKS = 200
 # Some drivers raise no flag for a gap in the sound; it shows as a lasting step in their times.
-_GAP_S = 0.005
+_GAP_S = 0.008
 # After a gap, time stamps are a few milliseconds off until the buffer has filled again.
 _UNSTEADY_S = 0.25
 

@@ -33,7 +33,7 @@ def open_ports(settings: Triggers) -> list[TriggerPort]:
 
 
 class SerialPort:
-    """A code is one raw byte. pyserial's errors are OSErrors."""
+    """A code is one raw byte."""
 
     def __init__(self, settings: SerialTrigger) -> None:
         serial = import_lab("serial")
@@ -45,7 +45,7 @@ class SerialPort:
                 self.name, settings.baud, timeout=0, write_timeout=_WRITE_LIMIT_S, exclusive=True
             )
             self.clear()
-        except (OSError, ValueError) as error:
+        except Exception as error:  # pyserial lets the errors of termios through
             found = [port.device for port in import_lab("serial.tools.list_ports").comports()]
             raise EarmarkError(
                 f"the serial port '{self.name}' cannot be opened ({error})",

@@ -18,7 +18,7 @@ MARGIN_S = 0.01
 
 
 class TriggerPort(Protocol):
-    """A line that marks events in the EEG recording. A failure is an OSError."""
+    """A line that marks events in the EEG recording."""
 
     name: str
 
@@ -160,7 +160,7 @@ class Dispatcher:
         for port in self._ports:
             try:
                 getattr(port, action)(*arguments)
-            except OSError as error:
+            except Exception as error:  # whatever it is, this thread must live to report it
                 self._ports = [other for other in self._ports if other is not port]
                 self.lost = self.lost or DeviceLost(
                     f"the trigger port {port.name} stopped working ({error})",

@@ -138,6 +138,7 @@ def test_a_working_booth_has_no_failure(study, sound_server, serial_line, displa
     os.close(terminal)
     found = verdicts("".join(lines))
     topics = ["Stimuli", "Session", "Disk", "Level", "Sound", "Loopback", "Triggers", "Keys"]
-    # Xvfb has no refresh to keep in step with.
-    assert found == dict.fromkeys(topics, "PASS") | {"Screen": "WARN"}, "".join(lines)
+    # Xvfb has no refresh to keep in step with, though its flips may happen to be regular.
+    assert found.pop("Screen") in ("WARN", "PASS")
+    assert found == dict.fromkeys(topics, "PASS"), "".join(lines)
     assert (process.returncode, serial_line.codes) == (0, [1, 2, 4, 8, 16, 32, 64, 128])
