@@ -28,11 +28,10 @@ class Picture:
         self._loaded: Frame | None = None
 
     def prepare(self, frame: Frame) -> None:
-        """Do the slow first upload and drawing of a video, with nothing to be seen of it."""
-        with self._drawing():
-            gl.glColorMask(False, False, False, False)
-            self._paint(frame)
+        """Draw a frame unseen: drivers compile on first use, which would make frame 0 late."""
+        self.draw(frame)
         gl.glFinish()
+        self._window.clearBuffer()
 
     def draw(self, frame: Frame) -> None:
         """Draw a frame and its patch, so that a photodiode times the picture really shown."""

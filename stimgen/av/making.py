@@ -14,8 +14,9 @@ from earmark.sound import rms, write_sound
 from stimgen.av.clips import Clip
 from stimgen.av.pairing import Mixture
 from stimgen.design import Made
+from stimgen.levels import fade_ends, peak
 from stimgen.video.prepare import prepare_video
-from stimgen.video.track import faded, read_track
+from stimgen.video.track import read_track
 
 SPARE_VIDEO = "video.mp4"
 _SILENCE_RMS = 10 ** (-80 / 20)
@@ -28,10 +29,10 @@ _CLEAR_MATCH, _IN_STEP_S = 0.3, 0.02
 def make_mixture(mixture: Mixture, settings: AvStimuli, scratch: Path, folder: Path) -> Made:
     tracks = {sex: _levelled(clip, settings) for sex, clip in mixture.clips.items()}
     sounds = {**tracks, "mix": tracks["female"] + tracks["male"]}
-    peak = max(float(np.abs(samples).max()) for samples in sounds.values())
-    if peak >= 1:
+    highest = max(map(peak, sounds.values()))
+    if highest >= 1:
         names = " and ".join(clip.name for clip in mixture.clips.values())
-        safe = math.floor(settings.talker_dbfs - 20 * math.log10(peak) - 0.01)
+        safe = math.floor(settings.talker_dbfs - 20 * math.log10(highest) - 0.01)
         raise EarmarkError(
             f"{mixture.name} ({names}) would peak past full scale",
             f"Set stimuli.talker_dbfs to {safe} or less",
@@ -54,7 +55,8 @@ def _levelled(clip: Clip, settings: AvStimuli) -> NDArray[np.float64]:
     recording, rate = clip.recording, settings.rate_hz
     samples = read_track(recording.sound, clip.sound_start, settings.duration_s, rate).mean(axis=1)
     # A recorder's constant offset is not heard, so it must not count towards the level.
-    samples = faded(samples - samples.mean(dtype=np.float64), round(settings.fade_s * rate))
+    samples = samples - samples.mean(dtype=np.float64)
+    fade_ends(samples, round(settings.fade_s * rate))
     if rms(samples) < _SILENCE_RMS:
         raise EarmarkError(
             f"talker {recording.talker} is silent in {clip.name}, or two channels cancel out",

@@ -1,6 +1,7 @@
 """Who is who: the talkers' recordings, from a table or from the folders that they lie in."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -125,7 +126,7 @@ def _videos(folder: Path) -> list[Path]:
     """List videos so that `take2` comes before `take10`, on every system."""
 
     def natural(path: Path) -> str:
-        below = path.relative_to(folder).as_posix().casefold()
+        below = unicodedata.normalize("NFD", path.relative_to(folder).as_posix().casefold())
         return re.sub(r"\d+", lambda digits: digits[0].zfill(12), below)
 
     videos = (path for path in visible_files(folder) if path.suffix.lower() in VIDEO_SUFFIXES)

@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from earmark.errors import EarmarkError
 from earmark.files import fingerprint
 from earmark.records.plan import Target
@@ -14,9 +12,10 @@ from earmark.settings.video import VideoFormat
 from earmark.sound import rms, write_sound
 from earmark.tables import write_table
 from stimgen.design import Made
+from stimgen.levels import fade_ends, peak
 from stimgen.video.media import Media
 from stimgen.video.prepare import Excerpt, prepare_video
-from stimgen.video.track import faded, read_track
+from stimgen.video.track import read_track
 
 SOUND, VIDEO = "sound.wav", "video.mp4"
 _PREVIEW_RATE = 44100
@@ -35,15 +34,14 @@ def make_sound(
     folder: Path,
 ) -> Made:
     sound = media.need_sound()
-    samples: np.ndarray = read_track(media.path, sound.start, sound.seconds, rate)
+    samples = read_track(media.path, sound.start, sound.seconds, rate)
     samples = samples.mean(axis=1) if settings.mono else samples
-    samples = faded(samples, round(settings.fade_s * rate)) if settings.fade_s else samples
+    fade_ends(samples, round(settings.fade_s * rate))
     level, gain = rms(samples), 10 ** (settings.gain_db / 20)
     if settings.level_dbfs is not None and level:
         gain *= 10 ** (settings.level_dbfs / 20) / level
-    peak = gain * float(np.abs(samples).max(initial=0))
-    if peak > 1:
-        excess = 20 * math.log10(peak)
+    if (highest := gain * peak(samples)) > 1:
+        excess = 20 * math.log10(highest)
         raise EarmarkError(
             f"the prepared sound would peak {excess:.2f} dB past full scale",
             f"Set stimuli.gain_db to {math.floor(settings.gain_db - excess)} or less",

@@ -13,6 +13,7 @@ from earmark.errors import EarmarkError, warn
 Crop = Sequence[float]
 _Filters = list[tuple[str, str]]
 _MIN_SIDE_PX = 2
+_SCALING = "bicubic+accurate_rnd+full_chroma_int+full_chroma_inp+bitexact"
 # FFmpeg's codes for the PQ and HLG transfer curves.
 _HDR_CURVES = (16, 18)
 
@@ -51,7 +52,7 @@ class Framing:
     def _build(self, frame: av.VideoFrame) -> av.filter.Graph:
         left, top, width, height = self._shares
         sides = f"w=round(iw*{width}):h=round(ih*{height})"
-        colours = "out_color_matrix=bt709:out_range=tv:flags=bicubic+accurate_rnd+bitexact"
+        colours = f"out_color_matrix=bt709:out_range=tv:flags={_SCALING}"
         filters = [
             # One field alone has no comb along moving lips, and no delay.
             *([("field", "top")] if frame.interlaced_frame else []),

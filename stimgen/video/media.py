@@ -84,9 +84,9 @@ def open_media(path: Path) -> Iterator[InputContainer]:
             cause = "the file is cut off or damaged"
             yield container
     except av.FFmpegError as error:
-        if isinstance(error, OSError) and error.filename not in (None, str(path.resolve())):
-            raise  # from a file that the block writes
         raise EarmarkError(f"{cause} ({error.strerror})", EXPORT_AGAIN, path) from None
+    except IndexError:  # PyAV's, when damage looks like a stream that begins in mid-file
+        raise EarmarkError(cause, EXPORT_AGAIN, path) from None
 
 
 def first_stream(container: InputContainer, kind: str) -> Any:

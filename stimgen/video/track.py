@@ -86,11 +86,3 @@ def _as_float(frame: av.AudioFrame) -> NDArray[np.float32]:
         return samples.astype(np.float32)
     full_scale = 2.0 ** (8 * raw.dtype.itemsize - 1)
     return (samples / full_scale - (raw.dtype.kind == "u")).astype(np.float32)
-
-
-def faded(samples: NDArray[np.floating], length: int) -> NDArray[np.floating]:
-    """Return (time,) or (time, channel) samples with a raised cosine of `length` at each end."""
-    length = min(length, len(samples) // 2)
-    ramp = np.sin(np.pi / 2 * np.arange(length) / max(length, 1)) ** 2
-    gain = np.concatenate([ramp, np.ones(len(samples) - 2 * length), ramp[::-1]])
-    return (samples.T * gain).T
