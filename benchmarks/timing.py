@@ -29,7 +29,7 @@ from earmark.sound import read_sound, write_sound
 from experiment.devices.booth import open_outputs
 from tests.booth import Recording, SerialLine, null_sink
 
-RATE, GAIN = 44100, 0.3
+RATE, GAIN, ROUNDING = 44100, 0.3, 1e-6
 SOUND_S, REST_S, LEAD_S = 0.15, 0.1, 0.1
 ORDINARY = ("chrt", "--other", "0")  # a player gets no priority that it does not take itself
 PLAYERS = {
@@ -99,8 +99,8 @@ def measure(player: str, folder: Path, trials: int) -> list[str]:
     finally:
         line.vanish()
     if not (folder / f"{player}.json").exists():
-        reason = (done.stderr.strip().splitlines() or ["crashed"])[-1].partition(":")[0]
-        return [f"does not run on this device ({reason.rpartition('.')[2]})", *["n/a"] * 3]
+        reason = (done.stderr.strip().splitlines() or ["crashed"])[-1]
+        return [f"does not run on this device ({reason[:100]})", *["n/a"] * 3]
     logged = json.loads((folder / f"{player}.json").read_text())
     triggers = [time for time, code in line.received if 0 < code <= START_CODES]
     return figures(recording, sorted(folder.glob("*.wav")), logged, triggers)
@@ -113,14 +113,18 @@ def figures(
     if not len(frames) == len(triggers) == len(files):
         return [f"{len(frames)} sounds and {len(triggers)} triggers of {len(files)}", *["n/a"] * 3]
     wanted = [read_sound(path, mono=False)[0] * np.float32(GAIN) for path in files]
-    exact = sum(
-        bool((samples[frame : frame + len(sound)] == sound).all())
+    misses = [
+        np.abs(samples[frame : frame + len(sound)] - sound).max(axis=1)
         for frame, sound in zip(frames, wanted, strict=True)
-    )
+    ]
+    exact = f"{sum(not miss.any() for miss in misses)} of {len(files)}"
+    if any(miss.any() for miss in misses):
+        wrong = max(np.count_nonzero(miss > ROUNDING) for miss in misses)
+        exact += f" (rounding aside, up to {wrong} wrong sample(s) in one)"
     heard = np.array([recording.time_of(frame) for frame in frames])
     error, lag = 1000 * (logged - heard), 1000 * (triggers - heard)
     return [
-        f"{exact} of {len(files)}",
+        exact,
         f"{np.abs(error).max():.2f} (mean {error.mean():+.2f})",
         f"{lag.std(ddof=1):.2f}",
         f"{np.median(lag):+.2f} ({lag.min():+.2f} to {lag.max():+.2f})",
