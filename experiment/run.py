@@ -64,17 +64,19 @@ def run_session(study: Study, subject: str | None, resume: bool) -> None:
 
 
 def _run_in_booth(script: Script, session: Session) -> Reason:
-    study, rig = script.study, script.study.rig()
+    study, rig, clock = script.study, script.study.rig(), SystemClock()
     ready = prepare(study, script.subject)
     with ExitStack() as stack:
+        # The sound card comes last, as loading PsychoPy would starve its stream.
+        screen = stack.enter_context(open_screen(rig, clock))
+        keyboard = stack.enter_context(open_keyboard(screen, clock, rig.keys))
+        font_warnings = screen.warnings_about(script.wording())
         outputs = stack.enter_context(ready.open())
-        screen = stack.enter_context(open_screen(rig, outputs.clock))
-        warnings = [*ready.warnings, *screen.warnings_about(script.wording())]
-        keyboard = stack.enter_context(open_keyboard(screen, outputs.clock, rig.keys))
+        warnings = [*ready.warnings, *font_warnings]
         # Left in the collector's care, PsychoPy's objects would halt all threads now and then.
         gc.freeze()
         stack.callback(gc.unfreeze)
-        with open_console(script, session, outputs.clock.now) as console:
+        with open_console(script, session, clock.now) as console:
             booth = Booth(outputs, screen, keyboard, console, rig.keys, partial(_load, study))
             date = datetime.now().astimezone()
             reason = conduct(script, session, booth, date=date, simulated=False, warnings=warnings)

@@ -17,8 +17,14 @@ if TYPE_CHECKING:
 @contextmanager
 def open_screen(rig: Rig, clock: Clock) -> Iterator["WindowScreen"]:
     with open_window(rig.screen) as window:
-        import_lab("PyQt6.QtGui")
-        yield import_lab("experiment.devices.screen").WindowScreen(window, clock, rig)
+        try:
+            from experiment.devices.screen import WindowScreen
+        except ImportError as error:
+            raise EarmarkError(
+                f"Qt, which sets the text, cannot be loaded ({error})",
+                "On Debian and Ubuntu, install libegl1, libxkbcommon0 and libdbus-1-3",
+            ) from None
+        yield WindowScreen(window, clock, rig)
 
 
 @contextmanager

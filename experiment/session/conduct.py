@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from datetime import datetime
 from typing import Literal
 
-from earmark.errors import EarmarkError
+from earmark.errors import EarmarkError, warn
 from earmark.records import events as ev
 from earmark.records.journal import Session
 from earmark.resources import versions
@@ -104,6 +104,7 @@ def conduct(
         raise
     finally:
         journal.close()
+    journal.check()
     return reason
 
 
@@ -114,7 +115,11 @@ def _end_run(loop: Loop, reason: Reason) -> None:
         outputs.flush()
     loop.take_stock()
     loop.journal.write(ev.RunEnded(time=loop.now(), reason=reason))
-    write_events_table(loop.journal.path, loop.journal.session)
+    try:
+        write_events_table(loop.journal.path, loop.journal.session)
+    except OSError as error:
+        # Such as a table that is open in Excel. The journal is whole, so this is no failure.
+        warn(f"events.tsv cannot be written ({error.strerror})", "The journal is whole")
 
 
 def _first_line(script: Script, booth: Booth, date: datetime, simulated: bool) -> ev.RunStarted:

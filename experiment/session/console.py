@@ -59,6 +59,12 @@ class Console:
             case ev.RunStarted():
                 self._take_stock()
                 self._say(f"sub-{event.subject}: {len(self._session.remaining)} trials. {HELP}")
+                self._say("Start the EEG recording before the first trial.")
+            case ev.RunEnded(reason="complete"):
+                self._doing, self._prompt = (
+                    "Complete. Stop the EEG recording",
+                    "Q closes the window",
+                )
             case ev.TrialBegun():
                 self._doing = describe_trial(event.trial, self._script)
                 self._counting_from, self._break_ends_at = event.time, -math.inf

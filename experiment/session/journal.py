@@ -76,6 +76,15 @@ class Journal:
         self._syncer.join()
         self._file.close()
 
+    def check(self) -> None:
+        """Raise if any line so far has failed to reach the disk."""
+        if self._fault:
+            raise EarmarkError(
+                f"the journal cannot be written ({self._fault.strerror})",
+                "Free some space on the disk, or connect it again",
+                self.path,
+            )
+
     def _append(self, text: str) -> None:
         data = text.encode()
         try:
@@ -84,12 +93,7 @@ class Journal:
                 data = data[self._file.write(data) :]
         except OSError as error:
             self._fault = error
-        if self._fault:
-            raise EarmarkError(
-                f"the journal cannot be written ({self._fault.strerror})",
-                "Free some space on the disk, or connect it again",
-                self.path,
-            )
+        self.check()
 
     def _keep_synced(self) -> None:
         last = False

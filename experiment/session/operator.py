@@ -12,7 +12,7 @@ _ESCAPED = "Stop the session? Y stops, N carries on.  (P pause, G go on, R repea
 ASK_SECONDS = 10.0
 
 
-@dataclass
+@dataclass(eq=False)
 class Interruption(Exception):
     """A confirmed command, raised out of whatever the session was waiting for."""
 

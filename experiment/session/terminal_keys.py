@@ -34,14 +34,20 @@ else:
     import termios
     import tty
 
+    def _in_foreground() -> bool:
+        """A pipe may hold a script, not commands, and a background job that reads is halted."""
+        try:
+            return os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
+        except (AttributeError, OSError, ValueError):
+            return False
+
     @contextmanager
     def terminal_letters() -> Iterator[Callable[[], str]]:
         """Yield what returns the letters typed since it was last called."""
-        try:
-            number = sys.stdin.fileno()
-        except (AttributeError, OSError, ValueError):
-            yield str
+        if not _in_foreground():
+            yield lambda: ""
             return
+        number = sys.stdin.fileno()
 
         def read() -> str:
             try:
@@ -51,12 +57,11 @@ else:
                 pass  # The terminal has gone, and the session can do without it.
             return ""
 
-        before = termios.tcgetattr(number) if os.isatty(number) else None
+        before = termios.tcgetattr(number)
         try:
-            if before:
-                tty.setcbreak(number)
+            tty.setcbreak(number)
             yield read
         finally:
-            if before and os.isatty(number):
+            if _in_foreground():
                 # What the participant typed here must not reach the shell as a command.
                 termios.tcsetattr(number, termios.TCSAFLUSH, before)

@@ -4,7 +4,6 @@ Forking after the imports keeps each death cheap. Death number n leaves `OUT/n/`
 session's folder as it lay on the disk and a file `end.json` that tells how the process ended.
 """
 
-import gc
 import json
 import os
 import resource
@@ -18,13 +17,21 @@ from earmark.study import Study
 from experiment.session.virtual_seat import VirtualSeat
 from tests.experiment.session.small import run_virtual
 
+# Counted everywhere, most steps would fall in reading settings and in deriving events.tsv.
+LIVE_CODE = {
+    *(f"experiment.session.{name}" for name in ("conduct", "runner", "trial", "loop", "journal")),
+    "earmark.files",
+}
+
 
 def run_counting_steps(study, fatal_step, report):
-    """Count every call and return, of Python and C, and be killed at one of them."""
+    """Count the calls and returns, of Python and C, in `LIVE_CODE`, and be killed at one."""
     steps, clock = 0, None
 
-    def count(*_):
+    def count(frame, *_):
         nonlocal steps
+        if frame.f_globals.get("__name__") not in LIVE_CODE:
+            return
         steps += 1
         if steps == fatal_step:
             report(time=clock.now())
@@ -36,7 +43,6 @@ def run_counting_steps(study, fatal_step, report):
         sys.setprofile(count)
         return VirtualSeat(script, session, outputs)
 
-    gc.disable()  # a collection would add steps at moments that differ from child to child
     run_virtual(study, seat)
     sys.setprofile(None)
     report(steps=steps)

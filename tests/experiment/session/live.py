@@ -1,5 +1,6 @@
 """The real `earmark run` in a process of its own, followed through its journal."""
 
+import os
 import subprocess
 import sys
 import time
@@ -19,9 +20,9 @@ BRISK = {
 
 
 class LiveRun:
-    def __init__(self, study, subject, display, process, log):
+    def __init__(self, study, subject, display, process, log, terminal):
         self.study, self.subject, self.display, self.process = study, subject, display, process
-        self._log = log
+        self._log, self._terminal = log, terminal
         self._seen = self._count()
 
     @property
@@ -44,7 +45,7 @@ class LiveRun:
                     return
 
     def type_in_terminal(self, letters):
-        self.process.stdin.write(letters.encode())
+        os.write(self._terminal, letters.encode())
 
     def press_until(self, key, done):
         """Keys that come before their screen do not count, and the journal cannot tell when
@@ -91,14 +92,19 @@ def live_run(study, display, *arguments, subject="01"):
     change_settings(study.rig_path, {"sound.device": "pulse", "sound.buffer_ms": 150})
     log = study.root.with_name("terminal.txt")
     command = [sys.executable, "-X", "utf8", "-m", "earmark", "run", study.root, *arguments]
+    ours, theirs = os.openpty()
+    # `setsid` makes the pseudo-terminal the one that controls the process, as a console is.
+    command = ["setsid", "--ctty", *command]
     with (
         log.open("wb") as out,
-        subprocess.Popen(command, 0, stdin=subprocess.PIPE, stdout=out, stderr=out) as process,
+        subprocess.Popen(command, stdin=theirs, stdout=out, stderr=out) as process,
     ):
         try:
-            yield LiveRun(study, subject, display, process, log)
+            yield LiveRun(study, subject, display, process, log, ours)
         finally:
             process.kill()
+            os.close(ours)
+            os.close(theirs)
             print(log.read_text(encoding="utf-8"))
 
 

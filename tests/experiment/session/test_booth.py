@@ -80,7 +80,7 @@ def test_a_study_of_real_singing_is_run_and_scored(tmp_path, data, display, earm
         if not path.stem.endswith("vibrato"):
             samples, rate = read_sound(path)
             # The openings alone, as the whole takes would last over a minute.
-            write_sound(folder / "sources" / path.name, samples[: int(2.2 * rate)], rate)
+            write_sound(folder / "sources" / path.name, samples[: int(1.8 * rate)], rate)
             songs.append(path.stem.rpartition("_")[0])
     asked = {"question": "מה נאמר?", "choices": "نعم|لا|也许", "answer": 2}
     write_table(folder / "sources" / "questions.tsv", [{"item": s, **asked} for s in set(songs)])

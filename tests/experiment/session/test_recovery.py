@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from earmark.errors import EarmarkError
+from earmark.errors import EarmarkError, EarmarkWarning
 from earmark.records import events as ev
 from earmark.records.journal import read_session
 from experiment.devices.errors import DeviceLost
@@ -64,7 +64,9 @@ def left_in(folder):
 
 @needs_fork
 def test_a_hundred_kills_lose_nothing(study, tmp_path):
-    unbroken, deaths = die(study, tmp_path / "out", "kill", np.random.default_rng(5).random(100))
+    # One at random in each hundredth of the run's steps, so that no part of it is spared.
+    shares = (np.arange(100) + np.random.default_rng(5).random(100)) / 100
+    unbroken, deaths = die(study, tmp_path / "out", "kill", shares)
     repeated = []
     for folder, end in deaths:
         assert end["status"] == -signal.SIGKILL
@@ -77,6 +79,7 @@ def test_a_hundred_kills_lose_nothing(study, tmp_path):
                 assert event in on_disk
         repeated += recover(study, left, unbroken)
     assert set(repeated) == {1, 2, 3, 4, 5}
+    assert len(repeated) > 40, "many of the deaths should fall within a trial"
 
 
 @needs_fork
@@ -166,3 +169,9 @@ def test_a_resumption_refuses_a_changed_plan_or_file(study, name):
     with pytest.raises(EarmarkError, match="changed since sub-01's session began") as refused:
         run_virtual(study, resume=True)
     assert refused.value.file == study.path(name)
+
+
+def test_an_events_table_that_cannot_be_replaced_does_not_fail_the_session(study):
+    study.journal_path("01").with_name("events.tsv").mkdir(parents=True)
+    with pytest.warns(EarmarkWarning, match=r"events\.tsv"):
+        assert run_virtual(study)[0] == "complete"
