@@ -134,4 +134,5 @@ def _record(
         hashed=known | dict(findings.read if findings else {}),
         outputs=[*page.written, *(findings.written if findings else ())],
         libraries=LIBRARIES,
+        simulated=page.simulated,
     )

@@ -10,7 +10,9 @@ from urllib.parse import quote
 
 import jinja2
 import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from earmark.cells import shown
 from earmark.files import write_text
@@ -21,6 +23,7 @@ from earmark.tables import column_names, write_table
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _ROWS_SHOWN = 200
+_DPI = 130
 
 Rows = Iterable[Mapping[str, Any]]
 
@@ -104,14 +107,13 @@ class Page:
         """Add a figure, with the table of the numbers that it shows."""
         if self.simulated:
             figure.text(1, 1, "simulated data", ha="right", va="bottom", size=8, color="#B00020")
-        png, link = io.BytesIO(), None
-        figure.savefig(png, format="png", dpi=130, bbox_inches="tight")
+        png, link, frame = io.BytesIO(), None, _laid_out(figure)
+        figure.savefig(png, format="png", dpi=_DPI, bbox_inches=frame)
         if name:
             svg = io.StringIO()
-            figure.set_layout_engine("none")  # laid out once already, which is the slow part
             # Text stays editable, and the same figure gives the same bytes.
             with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "earmark"}):
-                figure.savefig(svg, format="svg", bbox_inches="tight", metadata={"Date": None})
+                figure.savefig(svg, format="svg", bbox_inches=frame, metadata={"Date": None})
             path = self._beside("figures", name, ".svg")
             write_text(path, svg.getvalue())
             link = self._link(path)
@@ -143,6 +145,16 @@ class Page:
 
     def _link(self, path: Path) -> str:
         return quote(Path(os.path.relpath(path, self.path.parent)).as_posix())
+
+
+def _laid_out(figure: Figure) -> Bbox:
+    """Lay a figure out and measure it once, which `savefig` would do anew for each format."""
+    FigureCanvasAgg(figure)
+    figure.set_dpi(_DPI)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    return figure.get_tightbbox().padded(0.1)
 
 
 def _data_uri(content: bytes, image_type: str) -> str:

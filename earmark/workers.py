@@ -2,18 +2,20 @@
 
 import multiprocessing
 import os
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from earmark.console import track
+from earmark.console import stderr, track
 from earmark.errors import EarmarkError, held_warnings, warn
 
 T = TypeVar("T")
 R = TypeVar("R")
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKERS_SECONDS = 3600
+_POLL_SECONDS = 0.2
 
 _Outcome = tuple[int, Any, list[str]]
 
@@ -89,15 +91,38 @@ def _on_cluster(function: Callable[[T], R], items: Sequence[T], address: str) ->
             "Start one with `dask scheduler` and give the address that it prints",
         ) from None
     with client:
-        futures = [
-            client.submit(_call, function, *numbered, pure=False) for numbered in enumerate(items)
-        ]
         try:
-            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield future.result()
+            yield from _finished(client, address, function, items)
         except (distributed.KilledWorker, TimeoutError):
             raise EarmarkError(
                 f"the cluster at {address} has no workers, or they keep dying",
                 "Start workers with `dask worker`, with enough memory for one listener each",
             ) from None
+        except (CancelledError, distributed.comm.CommClosedError):
+            raise EarmarkError(
+                f"the scheduler at {address} went away",
+                "Start it again and repeat the command",
+            ) from None
+
+
+def _finished(
+    client: Any, address: str, function: Callable[[T], R], items: Sequence[T]
+) -> Iterator[_Outcome]:
+    """Yield outcomes as they come. Dask gives a dead worker's items to another, if there is one."""
+    pending = [
+        client.submit(_call, function, *numbered, pure=False) for numbered in enumerate(items)
+    ]
+    idle_since = None
+    while pending:
+        for future in [future for future in pending if future.done()]:
+            yield future.result()
+            pending.remove(future)
+        if pending:
+            if client.nthreads():
+                idle_since = None
+            elif idle_since is None:
+                idle_since = time.monotonic()
+                stderr.print(f"Waiting for workers to join the scheduler at {address}")
+            elif time.monotonic() - idle_since > _WAIT_FOR_WORKERS_SECONDS:
+                raise TimeoutError
+            time.sleep(_POLL_SECONDS)

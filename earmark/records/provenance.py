@@ -29,6 +29,7 @@ def record_provenance(
     outputs: Iterable[Path],
     libraries: Iterable[str] = (),
     hashed: Mapping[str, str] | None = None,
+    simulated: bool = False,
 ) -> None:
     """Note a command's hashes, and the `tables` of the settings that it obeyed.
 
@@ -38,7 +39,7 @@ def record_provenance(
     """
     path = study.results / "provenance" / f"{command}.json"
     record = Provenance(
-        simulated=study.is_simulated(),
+        simulated=simulated or study.is_simulated(),
         versions=versions("numpy", "scipy", *libraries),
         settings=study.settings.model_dump(mode="json", include=set(tables)),
         inputs={study.relative(file): sha256(file) for file in inputs} | dict(hashed or {}),

@@ -187,18 +187,9 @@ _Convention = Annotated[
         "or mTRFpy's."
     ),
 ]
-_Shared = Annotated[
-    Literal["condition", "listener", "study"],
-    Field(
-        description="One forward λ is chosen for each of these. TRFs shrink with λ, so "
-        "those of conditions "
-        "are best compared under the same."
-    ),
-]
 _Average = Annotated[
     bool, Field(description="A forward model is the mean of its trials' own TRFs.")
 ]
-_DECADES = (1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0, 100.0)
 
 
 class Models(Section):
@@ -208,14 +199,19 @@ class Models(Section):
     explore_ms: _Explore = (-100.0, 600.0)
     margin_ms: _Margin = 50.0
     penalty: _Penalty = "ridge"
-    alphas: _Alphas = _DECADES
+    alphas: _Alphas = (0.001, 0.01, 0.1, 1.0, 10.0)
     convention: _Convention = "eigenvalue"
-    alpha_per: _Shared = "listener"
+    alpha_per: Literal["study", "listener", "condition"] = Field(
+        "study",
+        description="One forward λ is chosen for each of these. TRFs shrink as λ grows, so they "
+        "are best averaged and compared under one.",
+    )
     average_trials: _Average = False
     decode: _Decode = True
     backward_ms: Lags = Field((0.0, 300.0), description="The lags of the backward model.")
     backward_alphas: _Alphas = Field(
-        _DECADES, description="Ours: the values of λ to try in it, times the mean eigenvalue."
+        (0.01, 0.1, 1.0, 10.0, 100.0),
+        description="Ours: the values of λ to try in it, times the mean eigenvalue.",
     )
     time_folds: int = Field(
         5,
@@ -238,7 +234,6 @@ class AvModels(Models):
     penalty: _Penalty = "smooth"
     alphas: _Alphas = tuple(2.0**power for power in range(1, 20, 2))
     convention: _Convention = "absolute"
-    alpha_per: _Shared = "study"
     average_trials: _Average = True
     decode: _Decode = False
 

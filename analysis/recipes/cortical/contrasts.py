@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.signal import find_peaks
 
 from analysis import statistics as stats
@@ -36,7 +37,7 @@ def in_peak_lags(group: Group, trfs: Trfs) -> np.ndarray:
     return (trfs.times_ms >= first - half) & (trfs.times_ms <= last + half)
 
 
-def peak_lags(group: Group) -> list[int]:
+def peaks_ms(group: Group) -> list[float]:
     """Return the most prominent peaks of the conditions' mean field power, in order of time."""
     trfs = group.trfs[group.band]
     power = stats.mean(field_power(stats.mean(trfs.first)))
@@ -44,38 +45,50 @@ def peak_lags(group: Group) -> list[int]:
     # With nothing at both ends, a peak next to the end of the lags is as prominent as any other.
     found, shapes = find_peaks(np.pad(power, 1), prominence=0)
     ranked = found[np.argsort(-shapes["prominences"], kind="stable")] - 1
-    inner = [int(lag) for lag in ranked if allowed[lag] and 0 < lag < len(power) - 1]
-    largest = int(np.argmax(np.where(allowed, power, -1)))
-    return sorted(inner[: group.settings.statistics.peaks]) or [largest]
+    inner = [lag for lag in ranked if allowed[lag] and 0 < lag < len(power) - 1]
+    latencies = [_summit(trfs.times_ms, power, lag) for lag in inner]
+    largest = trfs.times_ms[np.argmax(np.where(allowed, power, -1))]
+    return sorted(latencies[: group.settings.statistics.peaks]) or [largest]
+
+
+def _summit(times: Floats, values: Floats, top: int) -> float:
+    """Place a maximum between samples, by the parabola through it and its neighbours."""
+    before, height, after = values[top - 1 : top + 2]
+    offset = (before - after) / (2 * (before - 2 * height + after) or 1)
+    return float(times[top] + offset * (times[1] - times[0]))
+
+
+def at_peaks(group: Group, band: Band) -> Floats:
+    """Return the TRFs at the peaks' latencies, shape (listener, condition, peak, channel)."""
+    trfs = group.trfs[band]
+    weights = CubicSpline(trfs.times_ms, np.eye(len(trfs.times_ms)))(peaks_ms(group))
+    return np.einsum("pl,sckl->scpk", weights, trfs.first)
 
 
 def peak_rows(group: Group) -> Rows:
-    """Give each condition's own latency at each peak, between samples by a parabola."""
+    """Give each peak's latency, and each condition's own latency and field power there."""
     trfs, rows = group.trfs[group.band], []
     power, times = field_power(stats.mean(trfs.first)), trfs.times_ms
-    for number, lag in enumerate(peak_lags(group), 1):
-        for name, own in zip(group.conditions, power, strict=True):
-            near = [i for i in find_peaks(own)[0] if abs(times[i] - times[lag]) <= _PEAK_SLACK_MS]
-            latency, height = np.nan, np.nan
-            if near:
-                top = max(near, key=own.__getitem__)
-                before, height, after = own[top - 1 : top + 2]
-                offset = (before - after) / (2 * (before - 2 * height + after) or 1)
-                latency = times[top] + offset * 1000 / group.settings.rate_hz
-            row = {"peak": number, "mapped_at_ms": times[lag], "condition": name}
-            rows.append(row | {"latency_ms": latency, "field_power": height})
+    heights = field_power(stats.mean(at_peaks(group, group.band)).swapaxes(1, 2))
+    for index, latency in enumerate(peaks_ms(group)):
+        for name, own, height in zip(group.conditions, power, heights[:, index], strict=True):
+            near = [i for i in find_peaks(own)[0] if abs(times[i] - latency) <= _PEAK_SLACK_MS]
+            own_latency = _summit(times, own, max(near, key=own.__getitem__)) if near else np.nan
+            row = {"peak": index + 1, "latency_ms": latency, "condition": name}
+            rows.append(row | {"own_latency_ms": own_latency, "field_power": height})
     return rows
 
 
 def peak_differences(group: Group, band: Band, pair: tuple[int, int]) -> Map:
     """Compare two conditions at (peak, channel), with one FDR over all of those."""
-    at_peaks = group.trfs[band].first[..., peak_lags(group)].swapaxes(2, 3)
-    return _tested(at_peaks[:, pair[0]] - at_peaks[:, pair[1]], stats.fdr)
+    weights = at_peaks(group, band)
+    return against_zero(weights[:, pair[0]] - weights[:, pair[1]])
 
 
-def lag_tests(trfs: Floats) -> Map:
-    """Test one channel's (listener, lag) TRFs against zero, with FDR over the lags."""
-    return _tested(trfs, stats.fdr)
+def against_zero(values: Floats) -> Map:
+    """Test (listener, ...) values, with one FDR over all the other axes."""
+    tested = stats.t_test(values)
+    return Map(stats.mean(values), tested.statistic, stats.fdr(tested.p))
 
 
 def channel_scores(group: Group, condition: int) -> Map:
@@ -83,11 +96,6 @@ def channel_scores(group: Group, condition: int) -> Map:
     draws = group.encoding.draws[:, condition]
     tested = stats.t_test(draws[:, 0] - stats.mean(draws[:, 1:], 1), "greater")
     return Map(stats.mean(draws[:, 0]), tested.statistic, stats.bonferroni(tested.p))
-
-
-def _tested(values: Floats, correct: Any) -> Map:
-    tested = stats.t_test(values)
-    return Map(stats.mean(values), tested.statistic, correct(tested.p))
 
 
 def real_and_null(scores: Correlations) -> tuple[Floats, Floats]:

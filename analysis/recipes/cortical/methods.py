@@ -95,7 +95,8 @@ def built_features(settings: Features, sound: str) -> str:
         "spectrogram": f"a spectrogram made of {bands(settings.spectrogram_bands)}",
         "pitch": "the pitch, in semitones from the stimulus's median and zero where unvoiced",
         "note_onsets": "impulses at note onsets (without a table of notes, where the voice began "
-        f"or moved by {settings.note_step_semitones:g} semitones for {settings.shortest_note_s:g} s)",
+        f"or moved by {settings.note_step_semitones:g} semitones for at least "
+        f"{settings.shortest_note_s:g} s)",
         "word_onsets": "impulses at word onsets",
     }
     return f"From {sound} we took {'; '.join(words[name] for name in settings.use)}."
@@ -103,21 +104,21 @@ def built_features(settings: Features, sound: str) -> str:
 
 def models(group: Group, listeners: Sequence[Analysed]) -> str:
     settings, models = group.settings, group.settings.models
-    penalty = "ridge" if models.penalty == "ridge" else "a first-difference (smoothness) penalty"
+    penalty = "ridge" if models.penalty == "ridge" else "first-difference (smoothness)"
     explored = ""
     if models.explore_ms != models.forward_ms:
         explored = f" (and of {_lags(models.explore_ms)} for the butterfly figure)"
     sentences = [
         "Each feature was centred in each trial and scaled to unit variance over a listener's "
         "trials. For each listener and condition, a forward model was fitted by least squares "
-        f"with {penalty}, at lags of {_lags(models.forward_ms)}{explored}."
+        f"with a {penalty} penalty, at lags of {_lags(models.forward_ms)}{explored}."
     ]
     if models.average_trials:
         sentences.append("A model was the mean of its training trials' own TRFs.")
     if models.decode:
         sentences.append(
-            f"A backward ridge model reconstructed {settings.features.use[0]} from all channels, at "
-            f"lags of {_lags(models.backward_ms)}."
+            f"A backward ridge model reconstructed the {settings.features.use[0]} from all "
+            f"channels, at lags of {_lags(models.backward_ms)}."
         )
     if models.margin_ms:
         sentences.append(f"Every fit had {models.margin_ms:g} ms of further lags on both sides.")
@@ -149,7 +150,8 @@ def tests(group: Group, listeners: Sequence[Analysed]) -> str:
         f"features {' or '.join(sorted(nulls))}. λ was chosen by the scores that are reported, "
         "which raises them slightly, and was chosen in the same way for each draw of the null.",
         f"Peaks were the most prominent maxima of global field power (the standard deviation "
-        f"across channels, averaged over conditions) at {_lags(statistics.peaks_ms)}.",
+        f"across channels, averaged over conditions) at {_lags(statistics.peaks_ms)}, "
+        "interpolated between samples.",
     ]
     if len(group.subjects) > 1:
         sentences.append(
@@ -172,9 +174,10 @@ def coherence(locking: PhaseLocking) -> str:
         f"Inter-trial phase coherence was computed from the same clean EEG, filtered at "
         f"{band_label(settings.band_hz)}, with Morlet wavelets at {settings.steps} logarithmic "
         f"steps over {band_label(settings.range_hz)}, of {settings.cycles[0]:g} to "
-        f"{settings.cycles[1]:g} cycles. From that of all trials of one stimulus we subtracted that "
-        "of as many trials, drawn at random from the same listeners and condition, of different "
-        "sounds (or, where there were too few, shifted in time), and averaged over time and stimuli."
+        f"{settings.cycles[1]:g} cycles. From that of all trials of one stimulus we subtracted "
+        "that of as many trials, drawn at random from the same listeners and condition, of "
+        "different sounds (or, where there were too few, shifted in time), and averaged over time "
+        "and stimuli."
     )
 
 

@@ -89,7 +89,7 @@ def _of_group(group: Group) -> Iterator[str]:
             "conditions. Only r is tested, against that listener's own null."
         )
         if 1 / (statistics.null_draws + 1) >= statistics.significance:
-            yield f"With {statistics.null_draws} draws of the null, that test cannot be significant."
+            yield f"With {statistics.null_draws} draws of the null, no p can be significant."
     elif count < _FEW_LISTENERS:
         yield f"Tests over {count} listeners have little power: a real effect may well be missed."
     if not placed(group.channels):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from analysis import statistics as stats
 from analysis.figures.style import WIDTH, line_style, mean_with_error, zero_line
-from analysis.recipes.cortical.contrasts import field_power, lag_tests
+from analysis.recipes.cortical.contrasts import against_zero, field_power
 from analysis.recipes.cortical.group import Group, Trfs
 from analysis.statistics import Floats
 from earmark.page import new_figure, plain_label
@@ -31,7 +31,9 @@ def _panels(titles: Sequence[str], height: float) -> tuple[Figure, list[Axes]]:
     return figure, panels[: len(titles)]
 
 
-def butterfly_figure(group: Group, times: Floats, trfs: Floats, peaks_ms: Floats) -> Figure:
+def butterfly_figure(
+    group: Group, times: Floats, trfs: Floats, peaks_ms: Sequence[float]
+) -> Figure:
     """Draw each condition's (channel, lag) TRFs under their global field power."""
     figure, panels = _panels(group.conditions, 2.3)
     for index, (axes, own) in enumerate(zip(panels, trfs, strict=True)):
@@ -94,7 +96,7 @@ def _mark_lags(panels: Sequence[Axes], group: Group, trfs: Trfs, channels: Seque
     low, high = panels[0].get_ylim()
     for axes, channel in zip(panels, channels, strict=True):
         for index in range(len(group.conditions)):
-            p = lag_tests(trfs.first[:, index, channel]).p
+            p = against_zero(trfs.first[:, index, channel]).p
             times = trfs.times_ms[p < group.settings.statistics.significance]
             level = np.full(len(times), low - 0.035 * index * (high - low))
             axes.plot(times, level, "s", markersize=1.8, color=line_style(index)["color"])

@@ -51,13 +51,9 @@ def _whose(group: Group) -> str:
     return f"mean of {counted(count, 'listener')}" if count > 1 else "one listener"
 
 
-def _peaks_ms(group: Group) -> Floats:
-    return group.trfs[group.band].times_ms[contrasts.peak_lags(group)]
-
-
 def _add_feature(page: Page, group: Group, feature: str, name: str) -> None:
     times, trfs = group.explored.times_ms, stats.mean(group.explored.features[feature])
-    about = f"to {feature} ({band_label(group.band)}, {_whose(group)})"
+    about = f"to the {feature.replace('_', ' ')} ({band_label(group.band)}, {_whose(group)})"
     if trfs.shape[1] > 1:
         power = contrasts.field_power(trfs)
         rows = [
@@ -81,7 +77,7 @@ def _add_feature(page: Page, group: Group, feature: str, name: str) -> None:
         for lag, power, weights in zip(times, contrasts.field_power(own), own.T, strict=True)
     ]
     page.figure(
-        trf_figures.butterfly_figure(group, times, mean, _peaks_ms(group)),
+        trf_figures.butterfly_figure(group, times, mean, contrasts.peaks_ms(group)),
         f"TRFs {about}. A thin line is a channel, and the black one their global field power. "
         "Dotted lines mark the peaks that are mapped and tested.",
         name=name,
@@ -102,9 +98,9 @@ def _rms_label(group: Group) -> str:
 def _add_peak_maps(page: Page, group: Group) -> None:
     trfs = group.trfs[group.band]
     mean = stats.mean(trfs.first)
-    at_peaks = mean[..., contrasts.peak_lags(group)].swapaxes(1, 2)
+    at_peaks = stats.mean(contrasts.at_peaks(group, group.band))
     rms = np.sqrt(stats.mean(mean[..., contrasts.in_peak_lags(group, trfs)] ** 2, 2))
-    titles = [f"{lag:.0f} ms" for lag in _peaks_ms(group)]
+    titles = [f"{lag:.0f} ms" for lag in contrasts.peaks_ms(group)]
     rows = [
         {"condition": condition, "channel": channel.name}
         | {f"at_{t.replace(' ', '_')}": at_peaks[i, k, j] for k, t in enumerate(titles)}
@@ -141,7 +137,7 @@ def _add_channels(page: Page, group: Group) -> None:
         own = trfs.first[:, :, channel]
         columns = {}
         for index, name in enumerate(group.conditions):
-            tested = contrasts.lag_tests(own[:, index])
+            tested = contrasts.against_zero(own[:, index])
             error = stats.standard_error(own[:, index])
             columns |= {f"{name} mean": tested.mean, f"{name} se": error, f"{name} p_fdr": tested.p}
         for pair in group.pairs:
@@ -155,7 +151,7 @@ def _add_channels(page: Page, group: Group) -> None:
 def _add_differences(page: Page, group: Group, band: Band) -> None:
     tests = [contrasts.peak_differences(group, band, pair) for pair in group.pairs]
     mean, t, p = (np.array(part) for part in zip(*tests, strict=True))
-    level, peaks = group.settings.statistics.significance, _peaks_ms(group)
+    level, peaks = group.settings.statistics.significance, contrasts.peaks_ms(group)
     labels = list(map(group.pair_label, group.pairs))
     rows = [
         {
