@@ -1,6 +1,5 @@
 """`earmark run`: a session in the real booth."""
 
-import gc
 from contextlib import ExitStack
 from datetime import datetime
 from functools import partial
@@ -73,9 +72,6 @@ def _run_in_booth(script: Script, session: Session) -> Reason:
         font_warnings = screen.warnings_about(script.wording())
         outputs = stack.enter_context(ready.open())
         warnings = [*ready.warnings, *font_warnings]
-        # Left in the collector's care, PsychoPy's objects would halt all threads now and then.
-        gc.freeze()
-        stack.callback(gc.unfreeze)
         with open_console(script, session, clock.now) as console:
             booth = Booth(outputs, screen, keyboard, console, rig.keys, partial(_load, study))
             date = datetime.now().astimezone()

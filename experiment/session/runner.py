@@ -24,6 +24,7 @@ class Runner:
         self._break_ends_at: float | None = None
         self._break_page: str | None = None
         self._ready = False  # the participant has gone on from a page since the last trial
+        self._unrecorded: list[str] = []
 
     def run(self) -> None:
         """Return when all is done; raise `Interruption` if the operator stops the session."""
@@ -35,6 +36,7 @@ class Runner:
         # As late as can be, since the recording may be started while the forms are filled in.
         loop.booth.outputs.announce(self._script.subject, len(session.runs))
         loop.booth.outputs.flush()
+        self._warn_if_unrecorded()
         while self._queue:
             try:
                 self._next_trial()
@@ -50,6 +52,7 @@ class Runner:
         loop, trial = self._loop, self._script.trial(self._queue[0])
         loop.operator.to_skip = trial.trial
         self._lead_in(trial)
+        self._warn_if_unrecorded()
         loop.operator.to_repeat = trial.trial
         self._ready = False
         attempt = play_trial(loop, self._script, trial)
@@ -100,6 +103,12 @@ class Runner:
             self._queue.appendleft(trial.trial)
             if trial.rest_s is not None:
                 self._break_ends_at = self._break_page = None
+
+    def _warn_if_unrecorded(self) -> None:
+        known, self._unrecorded = self._unrecorded, self._loop.booth.outputs.unheard()
+        for warning in self._unrecorded:
+            if warning not in known:
+                self._loop.note("warning", warning)
 
     def _page(self, name: str, text: str | None = None) -> None:
         show_page(self._loop, self._script.texts, name, text)

@@ -99,6 +99,16 @@ def test_an_underrun_flags_the_trial_and_presses_follow_the_sound(tmp_path):
     assert seat.session.attempts[1].presses[0].offset == pytest.approx(5.0)
 
 
+def test_a_recorder_that_stops_listening_is_warned_of_once(study):
+    def leave(seat):
+        seat.outputs.port.unheard = lambda: True
+
+    seat = run_directed(study, at_sound(2, leave))
+    [warning] = seat.notes("warning")
+    assert "nothing is recording" in warning.text
+    assert seat.session.attempts[2].end.time < warning.time < seat.session.attempts[3].onset
+
+
 def test_an_answer_is_timed_from_its_choices_and_other_keys_are_no_answer(tmp_path):
     def answer(seat, view):
         if isinstance(getattr(view, "asks", None), Question):
