@@ -1,15 +1,19 @@
-"""Boosting on moments: a step costs one row of the Gram matrix, however long the recording."""
+"""Boosting: what each descent is given, and the mean of what they return.
+
+The descent moves the heights of basis windows, over inputs and outputs of unit scale.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from analysis.trf.lags import Array, Flags
+from analysis.trf.descent import Samples, Squares, descend
+from analysis.trf.lags import Array, Flags, Indices, stretch
 from analysis.trf.moments import Models, Moments
 from analysis.trf.options import Boosting
 from analysis.trf.trials import Trials
-from earmark.compiled import kernel
 from earmark.errors import EarmarkError
 
 
@@ -17,68 +21,101 @@ class Booster:
     """A `Solver` with one model for each training set."""
 
     def __init__(self, trials: Trials, moments: Moments, model: Boosting) -> None:
-        self._moments, self._model = moments, model
-        self._basis = _basis(moments.lags.size, model.basis_s * trials.settings.fs)
-        self._parts = [
-            Moments(trials, partial(_partition, trials, part, model.partitions))
-            for part in range(model.partitions)
-        ]
+        self._trials, self._moments, self._model = trials, moments, model
+        window = np.hamming(2 * trials.settings.basis_reach + 1)
+        self._window = window / window.sum()
+        centres = moments.lags.size - len(window) + 1
+        self._basis = np.column_stack([np.convolve(one, self._window) for one in np.eye(centres)])
+        stopped_apart = moments.inputs if model.selective_stopping else 1
+        self._descend = partial(
+            descend,
+            owners=np.arange(centres * moments.inputs) % stopped_apart,
+            halvings=int(np.log2(model.step / (model.min_step or model.step))),
+        )
+        parts = range(model.partitions) if model.error == "l2" else ()
+        self._parts = [Moments(trials, partial(self._in_partition, part)) for part in parts]
 
     def __call__(
         self, trains: Sequence[Flags], candidates: Array, rough: bool = False
     ) -> Iterator[tuple[int, Models]]:
+        fit = self._fit_squares if self._model.error == "l2" else self._fit_samples
         for index, train in enumerate(trains):
-            yield index, self._fit(train)
+            weights, x_mean, y_mean = fit(train)
+            yield index, Models(weights[:, None], (y_mean - x_mean @ weights)[None])
 
-    def _fit(self, train: Flags) -> Models:
-        moments, model = self._moments, self._model
+    def _fit_squares(self, train: Flags) -> tuple[Array, Array, Array]:
+        """Return (weight, output) weights, and the means of lagged inputs and of outputs."""
+        moments = self._moments
         sums = moments.over(train)
         means = sums.x / sums.rows, moments.offset + sums.y / sums.rows
         gram, sides = _about(moments, train, *means)
         variances = np.diag(gram).reshape(-1, moments.inputs).mean(axis=0) / sums.rows
-        # An input that is flat in these trials has no scale, and keeps weights of zero.
-        varies = variances > 0
-        scales = np.divide(1, np.sqrt(np.abs(variances)), out=np.zeros(len(varies)), where=varies)
-        steps = model.step * np.sqrt(sums.variation / sums.rows)
-        halvings = int(np.log2(model.step / (model.min_step or model.step)))
-        inputs = np.arange(len(gram)) % (moments.inputs if model.selective_stopping else 1)
-        whole = self._in_basis(gram, sides, scales)
-        total = np.zeros_like(whole[1])
+        scales = _inverse(np.sqrt(variances.clip(0)))
+        steps = self._model.step * np.sqrt(sums.yy / sums.rows - (sums.y / sums.rows) ** 2)
+        gram, sides = self._in_basis(gram, sides, scales)
+        heights = np.zeros_like(sides)
         for part in self._parts:
-            held = self._in_basis(*_about(part, train, *means), scales)
-            rest = whole[0] - held[0], whole[1] - held[1]
+            held_gram, held_sides = self._in_basis(*_about(part, train, *means), scales)
+            rest_gram, rest_sides = gram - held_gram, sides - held_sides
             for output, step in enumerate(steps):
-                problem = rest[0], rest[1][output], held[0], held[1][output]
-                total[output] += _descend(*problem, inputs, step, halvings)
-        weights = self._transform(total.T / len(self._parts), scales)
-        return Models(weights[:, None], (means[1] - means[0] @ weights)[None])
+                squares = Squares(rest_gram, rest_sides[output], held_gram, held_sides[output])
+                heights[output] += self._descend(squares, None, step=step)
+        return _along_lags(self._basis, heights.T / len(self._parts), scales), *means
+
+    def _fit_samples(self, train: Flags) -> tuple[Array, Array, Array]:
+        trials, lags, parts = self._trials, self._moments.lags, self._model.partitions
+        chosen = np.flatnonzero(train).tolist()
+        x_mean, x_scale = _mean_and_deviation([trials.inputs(t)[trials.rows(t)] for t in chosen])
+        y_mean, y_scale = _mean_and_deviation([trials.outputs(t)[trials.rows(t)] for t in chosen])
+        scales = _inverse(x_scale)
+        # Trials lie end to end, kept apart by rows that belong to no partition.
+        spans = [(t, len(trials.response[t]) + lags.size - 1) for t in chosen]
+        x = np.vstack([stretch(trials.inputs(t), -lags.last, n - lags.last) for t, n in spans])
+        y = np.vstack([stretch(trials.outputs(t), 0, n) for t, n in spans])[
+            : len(x) - lags.size + 1
+        ]
+        part_of = np.hstack([stretch(self._partitions(t), 0, n) for t, n in spans])[: len(y)]
+        windows = sliding_window_view((x - x_mean) * scales, len(self._window), axis=0)
+        inputs = np.ascontiguousarray((windows @ self._window).T)
+        heights = np.zeros((y.shape[1], self._basis.shape[1] * len(scales)))
+        for part in range(1, parts + 1):
+            holds = (part_of == part).astype(float)
+            for output, step in enumerate(self._model.step * y_scale):
+                residual = y[:, output] - y_mean[output]
+                samples = Samples(inputs, residual, (part_of > 0) - holds, holds)
+                heights[output] += self._descend(None, samples, step=step)
+        weights = _along_lags(self._basis, heights.T / parts, scales)
+        return weights, np.tile(x_mean, lags.size), y_mean
 
     def _in_basis(self, gram: Array, sides: Array, scales: Array) -> tuple[Array, Array]:
-        """Return the Gram matrix and the (output, weight) right sides in units of one step."""
-        gram = self._transform(self._transform(gram, scales).T, scales)
-        return np.ascontiguousarray(gram), np.ascontiguousarray(self._transform(sides, scales).T)
+        """Return the Gram matrix and the (output, weight) right sides of the windows' heights."""
+        project = partial(_along_lags, self._basis.T, scales=scales)
+        return project(project(gram).T), np.ascontiguousarray(project(sides).T)
 
-    def _transform(self, matrix: Array, scales: Array) -> Array:
-        """Apply the basis, which is symmetric, and the inputs' scales along the first axis."""
-        blocks = matrix.reshape(-1, len(scales), matrix.shape[1]) * scales[:, None]
-        if self._basis is not None:
-            blocks = np.tensordot(self._basis, blocks, 1)
-        return blocks.reshape(matrix.shape)
+    def _in_partition(self, part: int, trial: int) -> Flags:
+        return self._partitions(trial) == part + 1
+
+    def _partitions(self, trial: int) -> Indices:
+        """Number equal stretches of a trial's usable rows from 1; the other rows get 0."""
+        rows, parts = self._trials.rows(trial), self._model.partitions
+        usable = np.count_nonzero(rows)
+        if usable < parts:
+            raise EarmarkError(
+                f"{usable} samples cannot make {parts} partitions",
+                "Use fewer partitions",
+                place=f"trial {trial} (counted from 0)",
+            )
+        numbers = np.zeros(len(rows), np.intp)
+        numbers[rows] = 1 + np.arange(usable) * parts // usable
+        return numbers
 
 
-def _partition(trials: Trials, part: int, parts: int, trial: int) -> Flags:
-    """Flag one of `parts` equal stretches of a trial's usable rows."""
-    rows = trials.rows(trial)
-    usable = np.flatnonzero(rows)
-    if len(usable) < parts:
-        raise EarmarkError(
-            f"{len(usable)} samples cannot make {parts} partitions",
-            "Use fewer partitions",
-            place=f"trial {trial} (counted from 0)",
-        )
-    flags = np.zeros_like(rows)
-    flags[np.array_split(usable, parts)[part]] = True
-    return flags
+def _along_lags(basis: Array, matrix: Array, scales: Array) -> Array:
+    """Apply a basis along the lags, and a scale to each input, of a (weight, column) matrix."""
+    blocks = matrix.reshape(-1, len(scales), matrix.shape[1]) * scales[:, None]
+    if basis.shape[0] != basis.shape[1]:  # a square one is the identity
+        blocks = basis @ blocks.reshape(len(blocks), -1)
+    return np.ascontiguousarray(blocks).reshape(-1, matrix.shape[1])
 
 
 def _about(moments: Moments, train: Flags, x_mean: Array, y_mean: Array) -> tuple[Array, Array]:
@@ -89,77 +126,12 @@ def _about(moments: Moments, train: Flags, x_mean: Array, y_mean: Array) -> tupl
     return gram, sums.xy - np.outer(excess, y_mean) - np.outer(x_mean, sums.y)
 
 
-def _basis(lags: int, samples: float) -> Array | None:
-    """Return a Hamming window of unit sum centred on each lag, or None for single lags."""
-    half = int(samples / 2 + 1e-6)
-    if half == 0:
-        return None
-    if half >= lags:
-        raise EarmarkError("basis_s is over twice the span of the lags", "Give it in seconds")
-    window = np.hamming(2 * half + 1)
-    return sum(np.eye(lags, k=k - half) * value for k, value in enumerate(window / window.sum()))
+def _mean_and_deviation(parts: Sequence[Array]) -> tuple[Array, Array]:
+    values = np.vstack(parts, dtype=float)
+    mean = values.mean(axis=0)
+    return mean, np.abs(values - mean).mean(axis=0) * (np.ptp(values, axis=0) > 0)
 
 
-@kernel
-def _descend(
-    gram: Array,
-    side: Array,
-    held_gram: Array,
-    held_side: Array,
-    inputs: Array,
-    step: float,
-    halvings: int,
-) -> Array:
-    """Step the weight that lowers the training error most; return the best on held-out rows.
-
-    When the held-out error is above both of its last two values, go back to the best weights
-    and stop those that share a number in `inputs` with the one just moved.
-    """
-    size = len(side)
-    weights, best = np.zeros(size), np.zeros(size)
-    slope, held_slope = side.copy(), held_side.copy()
-    diagonal, free = np.diag(gram).copy(), np.ones(size, np.bool_)
-    error = last = before_last = lowest = 0.0
-    while True:
-        chosen, largest = -1, 0.0
-        for index in range(size):
-            # The margin keeps rounding error from moving one weight back and forth for ever.
-            gain = 2 * abs(slope[index]) - (1 + 1e-9) * step * diagonal[index]
-            if gain > largest and free[index] and diagonal[index] > 0:
-                chosen, largest = index, gain
-        if chosen < 0:
-            if halvings == 0:
-                return best
-            step, halvings = step / 2, halvings - 1
-            continue
-        move = step if slope[chosen] > 0 else -step
-        before_last, last = last, error
-        error += move * (move * held_gram[chosen, chosen] - 2 * held_slope[chosen])
-        _move(weights, slope, held_slope, gram, held_gram, chosen, move)
-        if error < lowest:
-            lowest = error
-            for index in range(size):
-                best[index] = weights[index]
-        elif error > last and error > before_last:
-            for index in range(size):
-                free[index] &= inputs[index] != inputs[chosen]
-                if weights[index] != best[index]:
-                    back = best[index] - weights[index]
-                    _move(weights, slope, held_slope, gram, held_gram, index, back)
-            error = last = lowest
-
-
-@kernel
-def _move(
-    weights: Array,
-    slope: Array,
-    held_slope: Array,
-    gram: Array,
-    held_gram: Array,
-    chosen: int,
-    move: float,
-) -> None:
-    weights[chosen] += move
-    for index in range(len(weights)):
-        slope[index] -= move * gram[chosen, index]
-        held_slope[index] -= move * held_gram[chosen, index]
+def _inverse(scales: Array) -> Array:
+    """An input that is flat in the training trials has no scale, and keeps weights of zero."""
+    return np.divide(1, scales, out=np.zeros_like(scales), where=scales > 0)

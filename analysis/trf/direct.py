@@ -94,7 +94,9 @@ def _solve(gram: Array, penalty: Array, strengths: Array, sides: Array) -> Array
                 pass
     basis = diagonalise(gram, penalty)
     rotated = basis.gains(strengths)[:, :, None] * (basis.vectors.T @ sides)[:, None]
-    return np.tensordot(basis.vectors, rotated, 1)
+    return (basis.vectors @ rotated.reshape(len(rotated), -1)).reshape(
+        len(gram), -1, sides.shape[1]
+    )
 
 
 def _cholesky(gram: Array, diagonal: Array, sides: Array) -> Array:

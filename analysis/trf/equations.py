@@ -48,7 +48,7 @@ class Equations:
     def models(self, train: Flags, weights: Array) -> Models:
         """Give (weight, model, output) solutions their intercepts."""
         sums = self.moments.over(train)
-        predicted = np.tensordot(self._input_means(train), weights, 1)
+        predicted = np.einsum("w,wmo->mo", self._input_means(train), weights)
         return Models(weights, self.moments.offset + sums.y / sums.rows - predicted)
 
     def _covariance(self, train: Flags) -> Array:

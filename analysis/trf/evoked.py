@@ -1,8 +1,10 @@
 """A fitted model as MNE's Evoked, for its topographies and statistics."""
 
+import math
 from collections.abc import Sequence
 
 import mne
+import numpy as np
 
 from analysis.trf.lags import Array
 from earmark.errors import EarmarkError
@@ -24,11 +26,11 @@ def to_evoked(
     if not isinstance(info, mne.Info):
         info = mne.create_info(names, fs, "eeg")
     if info["sfreq"] != fs:
-        # The rate is locked, and building an Info afresh is the public way to change it.
-        info = mne.Info(
-            {**info.copy(), "sfreq": float(fs), "lowpass": min(info["lowpass"], fs / 2)}
-        )
-    # Weights are not data to be projected again.
-    evoked = mne.EvokedArray(responses[feature].T * 0, info, times[0], f"feature {feature}")
+        # MNE changes a rate only by resampling.
+        second = np.zeros((channels, math.ceil(info["sfreq"] * max(1, 1 / fs))))
+        info = mne.EvokedArray(second, info, verbose=False).resample(fs, verbose=False).info
+    # The data go in afterwards, or the recording's projectors would be applied to them.
+    empty = np.zeros((channels, len(times)))
+    evoked = mne.EvokedArray(empty, info, times[0], f"feature {feature}", verbose=False)
     evoked.data[:] = responses[feature].T
     return evoked

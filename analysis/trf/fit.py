@@ -66,13 +66,13 @@ def fit_trf(
     """
     settings = Settings(fs, tmin, tmax, margin, direction, model, folds)
     trials = read_trials(stimulus, response, masks, settings)
-    candidates = candidates_for(trials, alphas)
+    candidates = _candidates(trials, alphas)
     validated = validate(trials, candidates)
     warn_at_edge(candidates, validated.best)
     return _result(trials, candidates, validated)
 
 
-def candidates_for(trials: Trials, alphas: ArrayLike | None) -> Array:
+def _candidates(trials: Trials, alphas: ArrayLike | None) -> Array:
     """Return (candidate, band) values of λ. Boosting has one candidate, NaN."""
     model = trials.settings.model
     if isinstance(model, Ridge):

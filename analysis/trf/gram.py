@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, linalg
 
 from analysis.trf.lags import Array, Flags, Indices, Lags, lagged_rows
 
@@ -26,10 +26,11 @@ class Gram:
     def of_rows(cls, column: Array, inputs: NDArray, lags: Lags, rows: Flags) -> "Gram":
         """Complete the first column of the matrix that sums over `rows`."""
         steps = np.diff(rows.astype(np.int8), prepend=np.int8(0), append=np.int8(0))
-        changes = np.flatnonzero(steps)
-        edges = lagged_rows(inputs, lags, changes - 1)[:, :-1]
-        needed = edges.any(axis=(1, 2))
-        return cls(column, edges[needed], steps[changes][needed].astype(float))
+        entering, leaving = (
+            _edges(inputs, lags, np.flatnonzero(steps == sign) - 1) for sign in (1, -1)
+        )
+        signs = np.repeat([1.0, -1.0], [len(entering), len(leaving)])
+        return cls(column, np.concatenate([entering, leaving]), signs)
 
     @classmethod
     def total(cls, grams: Sequence["Gram"], counts: Indices) -> "Gram":
@@ -71,6 +72,20 @@ class Gram:
     def _shifted_edges(self) -> Array:
         count, _, inputs = self.edges.shape
         return np.concatenate([np.zeros((count, 1, inputs)), self.edges], axis=1)
+
+
+def _edges(inputs: NDArray, lags: Lags, rows: Indices) -> Array:
+    """Return these rows without their last lag or, if many, fewer that have the same products."""
+    shorter = Lags(lags.first, lags.size - 1)
+    size = shorter.size * inputs.shape[1]
+    edges, at_once = np.empty((0, size)), max(size, _SMALL)
+    for start in range(0, len(rows), at_once):
+        more = lagged_rows(inputs, shorter, rows[start : start + at_once])
+        edges = np.vstack([edges, more.reshape(len(more), size)])
+        if len(edges) > size:
+            edges = linalg.qr(edges, mode="r")[0][:size]
+    edges = edges[edges.any(axis=1)]
+    return edges.reshape(len(edges), shorter.size, inputs.shape[1])
 
 
 class Spectral:

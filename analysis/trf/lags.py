@@ -16,7 +16,7 @@ Indices = NDArray[np.intp]
 
 _VALUES_AT_ONCE = 1 << 17
 # Up to this many weights, plain products beat transforming every target.
-_FEW_WEIGHTS = 256
+_FEW_WEIGHTS = 100
 
 
 class Lags(NamedTuple):
@@ -73,7 +73,7 @@ def correlator(inputs: NDArray, lags: Lags, targets: int) -> "_Plain | _Transfor
 class _Plain:
     """Multiply a block's rows by all the inputs that it reaches, then add up the diagonals."""
 
-    hop = 16
+    hop = 8
 
     def __init__(self, inputs: NDArray, lags: Lags, targets: int) -> None:
         self._inputs, self._lags = inputs, lags
@@ -99,9 +99,9 @@ class _Transformed:
         self._inputs, self._lags = inputs, lags
         self._size, self.hop = _transform_block(lags)
         self._total = np.zeros((self._size // 2 + 1, inputs.shape[1], targets), complex)
-        # Fewer blocks than inputs would spend more on the total than on the products.
+        # With many inputs the total is large, and each addition to it must be worth its while.
         blocks = _VALUES_AT_ONCE // (self._size * max(inputs.shape[1], targets))
-        self.span = self.hop * max(blocks, inputs.shape[1])
+        self.span = self.hop * max(blocks, 4 * inputs.shape[1])
 
     def add(self, start: int, rows: Array) -> None:
         spectra = fft.rfft(_reached(self._inputs, self._lags, start, len(rows), self.hop), axis=0)

@@ -29,11 +29,6 @@ class Sums(NamedTuple):
         """Products of x and y about their means."""
         return self.xy - np.outer(self.x, self.y / self.rows)
 
-    @property
-    def variation(self) -> Array:
-        """Squares of y about its mean."""
-        return self.yy - self.y**2 / self.rows
-
 
 class Models(NamedTuple):
     """Several models. Where outputs share their weights, that axis of `weights` has length 1."""
@@ -81,9 +76,13 @@ class Moments:
 
     def dense(self, chosen: Flags) -> Array:
         """Return the chosen trials' products of lagged inputs, shape (weight, weight)."""
-        if _is_most(chosen):
-            return self._dense_total - self.gram(~chosen).dense()
-        return self.gram(chosen).dense()
+        if not _is_most(chosen):
+            return self.gram(chosen).dense()
+        matrix = self._dense_total - self.gram(~chosen).dense()
+        # An input that occurs only in the other trials must not leave rounding error to be fitted.
+        absent = np.diag(matrix) <= 1e-14 * np.diag(self._dense_total)
+        matrix[absent] = matrix[:, absent] = 0
+        return matrix
 
     def over(self, chosen: Flags) -> Sums:
         """Add up the chosen trials, in time proportional to the fewer of them and the rest."""
@@ -105,16 +104,17 @@ class Moments:
             gram: np.einsum("wm,wm->m", flat, self._operator(gram) @ flat)
             for gram in np.unique(self.gram_of[trials])
         }
-        r, explained = np.zeros((2, weights.shape[1], len(trials), len(self.offset)))
-        for index, trial in enumerate(trials):
-            sums = self.sums[trial]
-            mean = (sums.x @ flat).reshape(weights.shape[1:]) / sums.rows
-            spread = energies[self.gram_of[trial]].reshape(mean.shape) - sums.rows * mean**2
-            shared = np.einsum("wmo,wo->mo", weights, sums.covariance)
-            bias = mean + models.intercepts - self.offset - sums.y / sums.rows
-            r[:, index] = correlation(shared, spread, sums.variation)
-            explained[:, index] = (2 * shared - spread - sums.rows * bias**2) / sums.variation
-        return r, explained
+        sums = Sums(*map(np.array, zip(*(self.sums[trial] for trial in trials), strict=True)))
+        rows, shape = sums.rows[:, None, None], (len(trials), *weights.shape[1:])
+        mean = (sums.x @ flat).reshape(shape) / rows
+        spread = np.reshape([energies[gram] for gram in self.gram_of[trials]], shape)
+        spread -= rows * mean**2
+        y, yy = sums.y[:, None], sums.yy[:, None]
+        shared = np.einsum("wmo,two->tmo", weights, sums.xy) - mean * y
+        variation = yy - y**2 / rows
+        bias = mean + models.intercepts - self.offset - y / rows
+        explained = (2 * shared - spread - rows * bias**2) / variation
+        return correlation(shared, spread, variation).swapaxes(0, 1), explained.swapaxes(0, 1)
 
     @cached_property
     def total(self) -> Sums:
@@ -180,4 +180,4 @@ def _combine(start: Sums, parts: Iterable[Sums], operation: np.ufunc) -> Sums:
 
 
 def _is_most(chosen: Flags) -> bool:
-    return 2 * np.count_nonzero(chosen) > len(chosen)
+    return 2 * int(chosen.sum()) > len(chosen)

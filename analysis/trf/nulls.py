@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from analysis.trf.lags import Array
 from analysis.trf.options import Ridge, check_choice, check_count
-from analysis.trf.result import TRF
-from analysis.trf.trials import Masks, Signals, Trials, first_equal, read_trials
+from analysis.trf.result import TRF, trials_for
+from analysis.trf.trials import Masks, Signals, Trials, first_equal
 from analysis.trf.validation import validate
 from earmark.errors import EarmarkError
 from earmark.study import random_stream
@@ -42,10 +42,7 @@ def score_null(
     check_choice("kind", kind, Kind)
     check_count("n", n, 1)
     check_count("seed", seed, 0)
-    settings = trf.settings
-    if settings.folds is None:
-        raise EarmarkError("this model was fitted without folds, so it has no scores to test")
-    trials = read_trials(stimulus, response, masks, settings)
+    trials = trials_for(trf, stimulus, response, masks)
     generator = random_stream(int(seed), "null", kind)
     draws = islice((_shifted if kind == "shift" else _mismatched)(trials, generator), n)
     alpha = np.reshape(trf.alpha, (1, -1))

@@ -12,6 +12,7 @@ from analysis.trf.lags import Lags
 from earmark.errors import EarmarkError, suggest
 
 Direction = Literal["forward", "backward"]
+Error = Literal["l2", "l1"]
 Penalty = Literal["ridge", "smooth"]
 Convention = Literal["eigenvalue", "absolute", "mtrf", "mne"]
 
@@ -63,19 +64,24 @@ class Boosting:
 
     Parameters
     ----------
+    error
+        Lower the squared error ("l2"), or the absolute error ("l1"), which minds outliers less
+        and is far slower.
     step
-        How far one weight moves at a time, in standard deviations of output per input.
+        How far one weight moves at a time, once inputs and outputs are divided by their
+        standard deviations ("l1": their mean absolute deviations).
     min_step
         Where no step lowers the training error, halve it down to this. By default, stop.
     partitions
         Each training trial is cut into this many stretches. Each in turn stops the descent on
         the others, and the models are averaged.
     basis_s
-        Build the weights from Hamming windows of this length, instead of single lags.
+        Build the weights from Hamming windows of this length, one centred on each lag.
     selective_stopping
         Stop only the input whose step did harm, and go on with the others.
     """
 
+    error: Error = "l2"
     step: float = 0.005
     min_step: float | None = None
     partitions: int = 10
@@ -83,11 +89,12 @@ class Boosting:
     selective_stopping: bool = False
 
     def __post_init__(self) -> None:
+        check_choice("error", self.error, Error)
         check_number("step", self.step, 1e-6, 1)
         if self.min_step is not None:
             check_number("min_step", self.min_step, 1e-6, self.step)
         check_count("partitions", self.partitions, 2)
-        check_number("basis_s", self.basis_s, 0)
+        check_number("basis_s", self.basis_s, 0, 1e6)
 
 
 @dataclass(frozen=True)
@@ -160,12 +167,18 @@ class Settings:
 
     @property
     def fitted(self) -> range:
-        """Delays of brain after sound, in samples, with the margins."""
-        return self._delays(self.tmin - self.margin, self.tmax + self.margin)
+        """Delays of brain after sound, in samples, with margins and the ends of basis windows."""
+        delays = self._delays(self.tmin - self.margin, self.tmax + self.margin)
+        return range(delays.start - self.basis_reach, delays.stop + self.basis_reach)
+
+    @property
+    def basis_reach(self) -> int:
+        """Samples on each side of a basis window's centre."""
+        return round(self.model.basis_s * self.fs / 2) if isinstance(self.model, Boosting) else 0
 
     @property
     def reported(self) -> range:
-        """The same without the margins."""
+        """Those from `tmin` to `tmax`."""
         return self._delays(self.tmin, self.tmax)
 
     @property

@@ -14,6 +14,7 @@ from analysis.trf.storage import read_fields, write_fields
 from analysis.trf.trials import (
     Masks,
     Signals,
+    Trials,
     as_arrays,
     check_finite,
     check_widths,
@@ -41,7 +42,8 @@ class TRF:
     scores_label
         Words for a caption, which say whether the scores had a part in choosing their λ.
     explained
-        R² on the same trials, shape (trial, output).
+        R² on the same trials, shape (trial, output). λ is chosen by r, which is blind to scale,
+        so a large λ can leave this near zero.
     alphas
         The values of λ tried, shape (λ,), or (λ, band) with bands.
     scores_by_alpha
@@ -182,7 +184,7 @@ class TRF:
         if [len(array) for array in arrays] != self._lengths.tolist():
             raise EarmarkError(
                 "these are not the trials of the fit: their number or lengths differ",
-                "Give the same trials in the same order, or held_out=False for new ones",
+                "Give the same trials in the same order, or score new ones with held_out=False",
             )
         return (self._fold_of + 1).tolist()
 
@@ -190,14 +192,23 @@ class TRF:
         return convolve(inputs, self.settings.lags, self._kernels[model]) + self._intercepts[model]
 
 
-def pairs(
-    trf: TRF, stimulus: Signals, response: Signals, masks: Masks, held_out: bool
-) -> Iterator[Pair]:
-    """Yield each trial's prediction beside its target."""
+def trials_for(
+    trf: TRF, stimulus: Signals, response: Signals, masks: Masks, held_out: bool = True
+) -> Trials:
+    """Read trials that suit the model or, with `held_out`, must be those of its folds."""
     trials = read_trials(stimulus, response, masks, trf.settings)
     features, _, channels = trf._by_feature().shape
     check_widths(trials.stimulus, "stimulus", features)
     check_widths(trials.response, "response", channels)
+    trf._models(trials.response, held_out)
+    return trials
+
+
+def pairs(
+    trf: TRF, stimulus: Signals, response: Signals, masks: Masks, held_out: bool
+) -> Iterator[Pair]:
+    """Yield each trial's prediction beside its target."""
+    trials = trials_for(trf, stimulus, response, masks, held_out)
     for trial, model in enumerate(trf._models(trials.response, held_out)):
         predicted = trf._apply(model, trials.inputs(trial))
         yield Pair(predicted, trials.outputs(trial), trials.rows(trial))

@@ -83,5 +83,7 @@ def _fields(header: dict[str, Any], archive: Mapping[str, Any]) -> dict[str, Any
                 raise ValueError(name)
     if header["best"] not in range(lengths["alpha"]):
         raise ValueError("best")
+    if not set(fields["_fold_of"].tolist()) <= set(range(max(1, lengths["model"] - 1))):
+        raise ValueError("fold_of")
     label = str(header["scores_label"])
     return {**fields, "settings": settings, "scores_label": label, "_best": header["best"]}

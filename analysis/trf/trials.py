@@ -54,10 +54,12 @@ class Trials:
 
 def read_trials(stimulus: Signals, response: Signals, masks: Masks, settings: Settings) -> Trials:
     """Return checked trials, or raise an error that names the trial and channel at fault."""
-    responses = as_arrays(response, "response")
-    if not is_single(response) and getattr(stimulus, "shape", ())[:-1] == (len(responses),):
-        stimulus = list(stimulus)  # (trial, time), beside a response of several trials
-    stimuli = as_arrays(stimulus, "stimulus")
+    stimuli, responses = as_arrays(stimulus, "stimulus"), as_arrays(response, "response")
+    # Beside several trials, an array with a row for each is (trial, time).
+    if is_single(stimulus) and 1 < len(responses) == len(stimuli[0]):
+        stimuli = as_arrays(list(stimuli[0]), "stimulus")
+    if is_single(response) and 1 < len(stimuli) == len(responses[0]):
+        responses = as_arrays(list(responses[0]), "response")
     if len(stimuli) != len(responses):
         raise EarmarkError(
             f"the stimulus has {len(stimuli)} trials and the response {len(responses)}",
@@ -76,19 +78,22 @@ def read_trials(stimulus: Signals, response: Signals, masks: Masks, settings: Se
 
 def is_single(signals: Signals) -> bool:
     """Tell one trial's array from a list or stack of trials."""
-    return isinstance(signals, np.ndarray) and signals.ndim < 3 and signals.dtype != object
+    return getattr(signals, "ndim", 3) < 3 and np.asarray(signals).dtype != object
 
 
 def as_arrays(signals: Any, name: str) -> list[NDArray]:
     """Return one (time, column) array of real numbers for each trial, without copying."""
     fix = f"Give a list with one (time, {_COLUMN[name]}) array of real numbers for each trial"
     if not isinstance(signals, list | tuple) and hasattr(signals, "__array__"):
-        signals = np.asarray(signals)
+        signals = np.asanyarray(signals)
     trials = [signals] if is_single(signals) else list(signals) if np.iterable(signals) else []
     if not trials:
         raise EarmarkError(f"the {name} has no trials", fix)
     arrays = []
     for trial, values in enumerate(trials):
+        if np.ma.is_masked(values):
+            cause = "this is a masked array, whose mask would be ignored"
+            raise EarmarkError(cause, "Pass the good samples as masks", place=_at(name, trial))
         try:
             array = np.asarray(values)
         except ValueError:
@@ -163,7 +168,7 @@ def _check_lengths(stimulus: NDArray, response: NDArray, trial: int, settings: S
         raise EarmarkError(
             f"the lags reach {reach / settings.fs:g} s, "
             f"and the trial lasts {len(response) / settings.fs:g} s",
-            "Give tmin and tmax in seconds and fs in Hz, or leave the trial out",
+            "Give times in seconds and fs in Hz, or leave the trial out",
             place=place,
         )
 
@@ -185,6 +190,8 @@ def _read_masks(masks: Any, responses: Sequence[NDArray]) -> list[Flags | None]:
             cause = f"{flags.dtype} of shape {flags.shape} cannot mask {len(response)} samples"
             raise EarmarkError(cause, fix, place=_at("masks", trial))
         good.append(None if flags.all() else flags)
+    if np.mean([1 if flags is None else flags.mean() for flags in good]) < 0.25:
+        warn("the masks leave out over three quarters of the data", "Check that True means good")
     return good
 
 

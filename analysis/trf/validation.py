@@ -35,8 +35,8 @@ class Validated:
     label: str
 
 
-def validate(trials: Trials, candidates: Array) -> Validated:
-    """Cross-validate the (candidate, band) values of λ, as the trials' settings say."""
+def validate(trials: Trials, candidates: Array, by_r2: bool = False) -> Validated:
+    """Cross-validate the (candidate, band) values of λ, and choose by r or else by R²."""
     folds = trials.settings.folds
     if folds is None:
         return _without_folds(trials, candidates)
@@ -52,10 +52,10 @@ def validate(trials: Trials, candidates: Array) -> Validated:
             r[:, test], explained[:, test] = moments.score(solved, test)
         if len(candidates) == 1 or len(trains) * solved.weights.nbytes <= _BYTES_KEPT:
             kept[index] = solved
-    best = int(r.mean(axis=(1, 2)).argmax())
+    best = int((explained if by_r2 else r).mean(axis=(1, 2)).argmax())
     chosen = np.full(len(trains), best)
     if inner:
-        chosen[:-1] = _choose_by_block(moments, solve, inner, candidates)[splits.block_of]
+        chosen[:-1] = _choose_by_block(moments, solve, inner, candidates, by_r2)[splits.block_of]
     *models, final = _chosen_models(solve, trains, candidates, chosen, kept)
     label = NESTED if inner else UNNESTED if len(candidates) > 1 else FIXED
     if isinstance(trials.settings.model, Boosting):
@@ -95,14 +95,15 @@ def _prepare(trials: Trials, trains: list[Flags], candidates: int) -> tuple[Mome
 
 
 def _choose_by_block(
-    moments: Moments, solve: Solver, inner: list[Inner], candidates: Array
+    moments: Moments, solve: Solver, inner: list[Inner], candidates: Array, by_r2: bool
 ) -> Indices:
     """Return, for each block, the candidate that scores best among the others."""
     blocks = 1 + max(block for fold in inner for block, _ in fold.tests)
     totals = np.zeros((blocks, len(candidates)))
     for index, models in solve([fold.train for fold in inner], candidates, rough=True):
         served, tests = zip(*inner[index].tests, strict=True)
-        scores = moments.score(models, np.concatenate(tests))[0].sum(axis=2)
+        r, explained = moments.score(models, np.concatenate(tests))
+        scores = (explained if by_r2 else r).sum(axis=2)
         np.add.at(totals, np.repeat(served, [len(test) for test in tests]), scores.T)
     return totals.argmax(axis=1)
 

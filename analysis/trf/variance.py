@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.trf.candidates import read_candidates
 from analysis.trf.lags import Array
 from analysis.trf.options import Ridge
-from analysis.trf.result import TRF
-from analysis.trf.trials import Masks, Signals, Trials, read_trials
+from analysis.trf.result import TRF, trials_for
+from analysis.trf.trials import Masks, Signals, Trials
 from analysis.trf.validation import validate
 from earmark.errors import EarmarkError
 
@@ -39,24 +38,26 @@ class Partition:
 def partition_variance(
     trf: TRF, stimulus: Signals, response: Signals, *, masks: Masks = None
 ) -> Partition:
-    """Refit a banded forward model with each band alone and without it, choosing λ afresh."""
-    settings, model = trf.settings, trf.settings.model
-    banded = isinstance(model, Ridge) and len(model.bands or ()) > 1
-    if not (isinstance(model, Ridge) and banded and settings.forward and settings.folds):
+    """Refit a banded forward model with all bands, with each alone and without each.
+
+    Each fit chooses among `trf.alphas` by R², since r is blind to how far weights are shrunk.
+    """
+    model = trf.settings.model
+    if not (isinstance(model, Ridge) and trf.alphas.ndim > 1 and trf.settings.forward):
         raise EarmarkError(
-            "variance is partitioned among the bands of a cross-validated forward model",
+            "variance is partitioned among the bands of a forward model",
             "Fit one with model=Ridge(bands=[...]) and at least two bands",
         )
-    trials = read_trials(stimulus, response, masks, settings)
-    trf._models(trials.response, held_out=True)
-    read_candidates(trf.alphas, model, trials.stimulus[0].shape[1])
-    bands = range(trf.alphas.shape[1])
+    trials = trials_for(trf, stimulus, response, masks)
+    bands = tuple(range(trf.alphas.shape[1]))
     singles = [(band,) for band in bands]
-    others = [tuple(other for other in bands if other != band) for band in bands]
-    explained = {kept: _explained(trials, model, trf.alphas, kept) for kept in {*singles, *others}}
-    unique = trf.explained - np.array([explained[kept] for kept in others])
+    others = [bands[:band] + bands[band + 1 :] for band in bands]
+    subsets = {bands, *singles, *others}
+    explained = {kept: _explained(trials, model, trf.alphas, kept) for kept in subsets}
+    total = explained[bands]
+    unique = total - np.array([explained[kept] for kept in others])
     alone = np.array([explained[kept] for kept in singles])
-    return Partition(trf.explained, alone, unique, trf.explained - unique.sum(axis=0))
+    return Partition(total, alone, unique, total - unique.sum(axis=0))
 
 
 def _explained(trials: Trials, model: Ridge, candidates: Array, kept: Sequence[int]) -> Array:
@@ -67,5 +68,5 @@ def _explained(trials: Trials, model: Ridge, candidates: Array, kept: Sequence[i
         stimulus=[stimulus[:, columns] for stimulus in trials.stimulus],
         settings=replace(trials.settings, model=replace(model, bands=sizes[list(kept)].tolist())),
     )
-    validated = validate(reduced, np.unique(candidates[:, kept], axis=0))
+    validated = validate(reduced, np.unique(candidates[:, kept], axis=0), by_r2=True)
     return validated.explained[validated.chosen, np.arange(len(trials))]

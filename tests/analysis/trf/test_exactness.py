@@ -1,5 +1,7 @@
 """Weights and scores against the plain lagged-matrix solution."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from analysis import Folds, Ridge, fit_trf
-from analysis.trf import iterative, lags, solvers, validation
+from analysis.trf import gram, iterative, lags, solvers, validation
 from tests.analysis.trf.plain import FS, Plain, lagged, pearson, simulate
 
 UNNESTED = Folds(nested=False)
@@ -47,18 +49,24 @@ def random_masks(lengths, seed, gaps=2):
     ),
     alphas=st.sampled_from([[0.3], [0, 10], np.logspace(-4, 4, 9)]),
     masked=st.booleans(),
+    few_weights=st.sampled_from([0, 100]),
     seed=st.integers(0, 99),
 )
 def test_any_model_equals_the_plain_solution(
-    lengths, features, channels, first, count, direction, model, alphas, masked, seed
+    lengths, features, channels, first, count, direction, model, alphas, masked, few_weights, seed
 ):
     stimulus, response = simulate(lengths, features, channels, seed)
     masks = random_masks(lengths, seed) if masked else None
     delays = range(first, first + count)
     window = {"fs": FS, "tmin": delays[0] / FS, "tmax": delays[-1] / FS, "direction": direction}
-    trf = fit_trf(
-        stimulus, response, **window, alphas=alphas, model=model, masks=masks, folds=UNNESTED
-    )
+    # Small problems must also go the way that large ones do, through transforms.
+    with (
+        patch.object(lags, "_FEW_WEIGHTS", few_weights),
+        patch.object(gram, "_SMALL", few_weights + 1),
+    ):
+        trf = fit_trf(
+            stimulus, response, **window, alphas=alphas, model=model, masks=masks, folds=UNNESTED
+        )
     assert_allclose(trf.times * FS, delays, atol=1e-9)
     assert_equals_plain(trf, Plain(stimulus, response, delays, model, direction, masks))
     predicted = trf.score(stimulus, response, masks=masks, held_out=True)
@@ -84,6 +92,15 @@ def test_conjugate_gradients_equal_the_plain_solution(penalty, gaps, steps, monk
     )
     assert bool(fell_back) == (steps == 2)
     assert_equals_plain(trf, Plain(stimulus, response, range(-10, 21), model, masks=masks))
+
+
+@pytest.mark.parametrize("tmax", [0, 0.05])
+def test_a_mask_with_more_gaps_than_weights_equals_the_plain_solution(tmax):
+    stimulus, response = simulate([2000] * 3)
+    masks = np.random.default_rng(0).random((3, 2000)) > 0.3
+    trf = fit_trf(stimulus, response, fs=FS, tmin=0, tmax=tmax, alphas=0.01, masks=masks)
+    delays = range(round(tmax * FS) + 1)
+    assert_equals_plain(trf, Plain(stimulus, response, delays, Ridge(), masks=masks))
 
 
 @pytest.mark.parametrize("penalty", ["ridge", "smooth"])
