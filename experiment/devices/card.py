@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from earmark.errors import EarmarkError
 from earmark.settings.rig import Rig
-from experiment.devices.clock import Clock, raise_priority
+from experiment.devices.clock import Clock, high_priority
 from experiment.devices.errors import DeviceLost, import_lab
 from experiment.devices.feeder import Feeder, Timeline
 from experiment.devices.playback import Playback
@@ -38,7 +38,9 @@ class PortAudioCard:
         self.doubts: list[EarmarkError] = []
         ears, channels = self._layout(rig, stereo)
         self._feeder = Feeder(rate, ears, rig.triggers)
-        self._stream = self._open(rig, channels)
+        # Opening and starting make the threads that feed the card and fetch its time stamps.
+        with high_priority():
+            self._stream = self._open(rig, channels)
         self._timeline = Timeline(rate, self._stream.latency)
         self._called_at = clock.now()
         self._closed = False
@@ -122,7 +124,8 @@ class PortAudioCard:
     def _start(self) -> None:
         """Return once the card is taking samples steadily, as its first time stamps are off."""
         try:
-            self._stream.start()
+            with high_priority():
+                self._stream.start()
         except import_lab("sounddevice").PortAudioError as error:
             raise self._refusal(error) from None
         limit = self._clock.now() + _START_LIMIT_S
@@ -157,9 +160,6 @@ class PortAudioCard:
 
     def _fill(self, block: NDArray[np.float32], frames: int, stamps: Any, status: Any) -> None:
         now = self._called_at = self._clock.now()
-        # Only PortAudio's ALSA thread starts as an ordinary one.
-        if self._timeline.frames == 0 and self._device.driver == "ALSA":
-            raise_priority()
         time, gap = self._timeline.advance(
             frames, now, stamps.currentTime, stamps.outputBufferDacTime, status.output_underflow
         )

@@ -6,8 +6,8 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import NamedTuple, Protocol
 
 _POLL_S = 0.003
@@ -52,9 +52,9 @@ class SystemClock:
         stopping = threading.Event()
 
         def work() -> None:
-            raise_priority()
-            while not stopping.is_set():
-                self._approach(task())
+            with high_priority():
+                while not stopping.is_set():
+                    self._approach(task())
 
         def stop() -> None:
             stopping.set()
@@ -76,12 +76,21 @@ class SystemClock:
                 pass
 
 
-def raise_priority() -> None:
-    """Put the calling thread ahead of ordinary ones, where the system lets this user do so."""
-    if sys.platform == "win32":
-        kernel = ctypes.windll.kernel32
-        this_thread = ctypes.c_void_p(kernel.GetCurrentThread())
-        kernel.SetThreadPriority(this_thread, _WINDOWS_TIME_CRITICAL)
-    elif sys.platform == "linux":
-        with suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+@contextmanager
+def high_priority() -> Iterator[None]:
+    """Put this thread ahead of ordinary ones, where the system lets this user do so.
+
+    On Linux, any thread that is started meanwhile keeps that priority.
+    """
+    with ExitStack() as restore:
+        if sys.platform == "win32":
+            kernel = ctypes.windll.kernel32
+            thread = ctypes.c_void_p(kernel.GetCurrentThread())
+            restore.callback(kernel.SetThreadPriority, thread, kernel.GetThreadPriority(thread))
+            kernel.SetThreadPriority(thread, _WINDOWS_TIME_CRITICAL)
+        elif sys.platform == "linux":
+            with suppress(OSError):
+                before = os.sched_getscheduler(0), os.sched_getparam(0)
+                os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+                restore.callback(os.sched_setscheduler, 0, *before)
+        yield
