@@ -1,0 +1,39 @@
+"""All that the report's sections are made from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis import statistics as stats
+from analysis.recipes.bach.backward import Decoding
+from analysis.recipes.bach.forward import Forward
+from analysis.recipes.bach.listener import Analysed
+from analysis.report import counted
+from analysis.statistics import Floats
+from earmark.settings.bach_analysis import BachAnalysis
+
+
+@dataclass(frozen=True)
+class Group:
+    settings: BachAnalysis
+    listeners: Sequence[Analysed]
+    forward: dict[str, Forward]
+    fundamentals_hz: dict[str, Floats]  # of the notes of the pieces analysed, by instrument
+    sound_rate: int
+
+    @property
+    def level(self) -> float:
+        return self.settings.statistics.significance
+
+    @property
+    def whose(self) -> str:
+        return counted(len(self.listeners), "listener")
+
+    def models(self, *names: str) -> list[Forward]:
+        """Return those of the named models that had trials."""
+        return [self.forward[name] for name in names if name in self.forward]
+
+    def mean_r(self, decoding: Decoding, window: str) -> Floats:
+        """Return each listener's mean over segments; NaN for one who has none."""
+        return np.array([stats.mean(one.segments(decoding, window)) for one in self.listeners])

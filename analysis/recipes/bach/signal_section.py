@@ -1,0 +1,43 @@
+"""The report's section on the notes and the filtered EEG, which shape every TRF."""
+
+import numpy as np
+
+from analysis import statistics as stats
+from analysis.recipes.bach import figures
+from analysis.recipes.bach.group import Group
+from earmark.page import Page
+
+
+def add_signals(page: Page, group: Group) -> None:
+    page.heading("The notes and the filtered EEG")
+    _add_fundamentals(page, group)
+    _add_autocorrelation(page, group)
+
+
+def _add_fundamentals(page: Page, group: Group) -> None:
+    shares = {}
+    for name, notes in group.fundamentals_hz.items():
+        hertz, counts = np.unique(notes, return_counts=True)
+        shares[name] = hertz, counts / len(notes)
+    rows = [
+        {"instrument": name, "fundamental_hz": one, "share": own, "cumulative": summed}
+        for name, (hertz, share) in shares.items()
+        for one, own, summed in zip(hertz, share, np.cumsum(share), strict=True)
+    ]
+    caption = "The fundamentals of the notes in the pieces that were analysed."
+    page.figure(figures.fundamentals_figure(shares), caption, name="note-fundamentals", rows=rows)
+
+
+def _add_autocorrelation(page: Page, group: Group) -> None:
+    own = np.array([one.cleaned.autocorrelation for one in group.listeners])
+    mirrored = np.hstack([own[:, :0:-1], own])
+    times = np.arange(1 - own.shape[1], own.shape[1]) * 1000 / group.settings.rate_hz
+    mean, sd = stats.mean(mirrored), stats.standard_deviation(mirrored)
+    rows = [{"lag_ms": t, "r": r, "sd": s} for t, r, s in zip(times, mean, sd, strict=True)]
+    page.figure(
+        figures.autocorrelation_figure(times, mean, sd),
+        f"The autocorrelation of the high-passed EEG ({group.whose}). The filter gives each peak "
+        "of a TRF such sidelobes, both before and after it.",
+        name="eeg-autocorrelation",
+        rows=rows,
+    )
