@@ -7,7 +7,7 @@ from pathlib import Path
 
 import av
 import numpy as np
-from av.video.reformatter import VideoReformatter
+from av.video.reformatter import Colorspace, VideoReformatter
 from numpy.typing import NDArray
 
 from earmark.errors import EarmarkError
@@ -37,11 +37,12 @@ class Decoder:
         except av.FFmpegError:
             raise self._damaged from None
         stream = next(iter(self._container.streams.video), None)
-        if stream is None or not stream.average_rate or not stream.frames or not stream.width:
+        codec = stream.codec_context if stream else None
+        if not (stream and codec and stream.average_rate and stream.frames and codec.width):
             self._container.close()
             raise self._damaged
         self.fps, self.length = float(stream.average_rate), stream.frames
-        fitting = AHEAD_BYTES // (4 * stream.width * stream.height)
+        fitting = AHEAD_BYTES // (4 * codec.width * codec.height)
         self.capacity = max(_MIN_AHEAD_FRAMES, min(round(AHEAD_S * self.fps), fitting))
         self._ready: deque[Frame] = deque()
         self._wanted = 0
@@ -94,7 +95,7 @@ class Decoder:
             # When behind, catch up by not converting; but a slow computer must show something.
             if index < min(self._wanted, self.length - 1) and index % self.capacity:
                 continue
-            rgba = converter.reformat(decoded, format="rgba", src_colorspace="ITU709")
+            rgba = converter.reformat(decoded, format="rgba", src_colorspace=Colorspace.ITU709)
             pixels = np.ascontiguousarray(rgba.to_ndarray(), np.uint8)
             with self._changed:
                 self._changed.wait_for(lambda: self._closing or len(self._ready) < self.capacity)

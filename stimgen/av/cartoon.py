@@ -34,7 +34,7 @@ def babble(
 def _syllable(
     stream: np.random.Generator, samples: int, rate: int, pitch: float
 ) -> NDArray[np.float64]:
-    glide = pitch * np.linspace(*stream.uniform(0.85, 1.2, 2), samples)
+    glide = pitch * np.linspace(stream.uniform(0.85, 1.2), stream.uniform(0.85, 1.2), samples)
     pulses = np.diff(np.floor(np.cumsum(glide) / rate), prepend=0)
     frequencies = np.fft.rfftfreq(samples, 1 / rate)[:, None]
     formants = stream.choice(_VOWELS) * (pitch / 110) ** 0.25

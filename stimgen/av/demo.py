@@ -12,7 +12,11 @@ _SECONDS, _RATE, _FPS, _CRF = 12, 22050, 25, 20
 _PITCHES = {"female": (200, 235), "male": (105, 125)}
 _PAUSES = ("one", "two", "three")
 
-SETTINGS: dict[str, object] = {"stimuli.duration_s": _SECONDS, "stimuli.rate_hz": _RATE}
+SETTINGS: dict[str, object] = {
+    "stimuli.duration_s": _SECONDS,
+    "stimuli.rate_hz": _RATE,
+    "analysis.statistics.null_draws": 3,
+}
 
 
 def write_sources(folder: Path, mixtures: int = 4, seconds: float = _SECONDS) -> None:

@@ -15,7 +15,6 @@ from stimgen.av.clips import Clip, cut_clips, refuse_faults
 from stimgen.av.pairing import Mixture, mixture_name, pair_in_turn
 from stimgen.av.recordings import SEXES, Recording
 
-MAX_RECORDINGS = 2000
 _PAIR_ALIASES = {"woman": "female", "man": "male", "mixture": "item", "name": "item"}
 
 
@@ -38,9 +37,8 @@ def gather(sources: Path, settings: AvStimuli) -> Material:
             "the columns video and sex",
             sources,
         )
-    if len(recordings) > MAX_RECORDINGS:
-        raise EarmarkError(f"there are over {MAX_RECORDINGS} recordings", "Remove some", sources)
     clips, faults = cut_clips(recordings, settings)
+    listed.refuse_shared_names([clip.name for clip in clips], sources)
     if rows:
         videos = {fault.recording.name: fault.recording.video for fault in faults}
         videos |= {clip.name: clip.recording.video for clip in clips}

@@ -69,7 +69,7 @@ def _clip_row(
         "from (s)": clip.picture.start,
         "frames/s": float(clip.picture.fps),
         "RMS (dBFS)": 20 * np.log10(level or np.nan),
-        "AVi video": f"{incongruent.name} ({incongruent.recording.talker})",
+        "AVi video": incongruent.name,
     }
 
 
@@ -83,7 +83,7 @@ def _judge_coverage(page: Page, mixtures: int, plans: Plans, rotate: bool) -> No
     if twice < stimuli:
         problem = (
             f"Phase coherence needs two listeners for each stimulus, and with {len(plans)} planned "
-            f"{twice} of {stimuli} have them. Plan {needed} or more: --subjects {needed}."
+            f"{twice} of {stimuli} have them. Build for {needed} listeners or more."
         )
     elif len(plans) % 4:
         problem = f"{len(plans)} listeners are not a multiple of four, so the balance is uneven."

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from earmark.tables import read_table
 from stimgen.video.media import TRACK_SUFFIXES, VIDEO_SUFFIXES
 
 SEXES = ("female", "male")
+MAX_RECORDINGS = 1000
 _SPELLINGS = {
     **dict.fromkeys(("female", "f", "woman", "w"), "female"),
     **dict.fromkeys(("male", "m", "man"), "male"),
@@ -65,6 +67,7 @@ def from_table(path: Path, sources: Path) -> list[Recording]:
             cause = f"{talker} is {sexes[talker.casefold()]} in an earlier row"
             raise row.error("sex", cause, "Correct one of the two")
         found += _from_row(row, sources, sex, talker)
+        _refuse_too_many(len(found), path)
     return named_apart(found, sources)
 
 
@@ -129,7 +132,8 @@ def _videos(folder: Path) -> list[Path]:
         below = unicodedata.normalize("NFD", path.relative_to(folder).as_posix().casefold())
         return re.sub(r"\d+", lambda digits: digits[0].zfill(12), below)
 
-    videos = (path for path in visible_files(folder) if path.suffix.lower() in VIDEO_SUFFIXES)
+    videos = [path for path in visible_files(folder) if path.suffix.lower() in VIDEO_SUFFIXES]
+    _refuse_too_many(len(videos), folder)
     return sorted(videos, key=natural)
 
 
@@ -145,15 +149,24 @@ def named_apart(recordings: list[Recording], sources: Path) -> list[Recording]:
             else one
             for one in recordings
         ]
-    names = [recording.name for recording in recordings]
-    for recording in recordings:
-        if names.count(recording.name) > 1:
+    refuse_shared_names([recording.name for recording in recordings], sources)
+    return recordings
+
+
+def refuse_shared_names(names: list[str], sources: Path) -> None:
+    for name, count in Counter(names).most_common(1):
+        if count > 1:
             raise EarmarkError(
-                f"two recordings are named '{recording.name}'",
+                f"two recordings are named '{name}'",
                 "List each once, or tell them apart in a column 'name' of the talkers table",
                 sources,
             )
-    return recordings
+
+
+def _refuse_too_many(count: int, where: Path) -> None:
+    if count > MAX_RECORDINGS:
+        cause = f"there are more recordings than the limit of {MAX_RECORDINGS}"
+        raise EarmarkError(cause, "Keep those that the study needs", where)
 
 
 def spelt(row: Row, column: str, videos: dict[str, Path], sources: Path) -> str:

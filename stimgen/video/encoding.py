@@ -43,9 +43,10 @@ def _add_video(file: Any, first: av.VideoFrame, fps: Fraction, crf: int) -> Any:
     parameters = f"threads=1:cpu-independent=1:bframes=0:keyint={round(2 * fps)}"
     options = {"crf": str(crf), "preset": "veryfast", "x264-params": parameters}
     stream = file.add_stream("libx264", rate=fps, options=options)
-    stream.width, stream.height, stream.pix_fmt = first.width, first.height, "yuv420p"
-    stream.colorspace = stream.color_primaries = stream.color_trc = _BT709
-    stream.color_range, stream.thread_count = _LIMITED_RANGE, 1
+    codec = stream.codec_context
+    codec.width, codec.height, codec.pix_fmt = first.width, first.height, "yuv420p"
+    codec.colorspace = codec.color_primaries = codec.color_trc = _BT709
+    codec.color_range, codec.thread_count = _LIMITED_RANGE, 1
     return stream
 
 

@@ -14,7 +14,8 @@ Crop = Sequence[float]
 _Filters = list[tuple[str, str]]
 _MIN_SIDE_PX = 2
 _SCALING = "bicubic+accurate_rnd+full_chroma_int+full_chroma_inp+bitexact"
-# FFmpeg's codes for the PQ and HLG transfer curves.
+# FFmpeg's codes for a colour space that is not stated, and for the PQ and HLG transfer curves.
+_UNLABELLED = 2
 _HDR_CURVES = (16, 18)
 
 
@@ -53,6 +54,9 @@ class Framing:
         left, top, width, height = self._shares
         sides = f"w=round(iw*{width}):h=round(ih*{height})"
         colours = f"out_color_matrix=bt709:out_range=tv:flags={_SCALING}"
+        # Players take an unlabelled picture for BT.709 if it is large, but FFmpeg never does.
+        if frame.colorspace == _UNLABELLED and min(frame.width, frame.height) >= 720:
+            colours += ":in_color_matrix=bt709"
         filters = [
             # One field alone has no comb along moving lips, and no delay.
             *([("field", "top")] if frame.interlaced_frame else []),

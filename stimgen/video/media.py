@@ -27,6 +27,8 @@ _FORMATS = "mov,matroska,avi,mpeg,mpegts,asf,mxf"
 # Containers that state their length, and by how much a whole file may fall short of it.
 _STATE_THEIR_LENGTH = ("mov", "matroska", "avi")
 _SHORTFALL_S = 0.3
+# Before version 19, PyAV fails on a title in a legacy code page unless told not to.
+_ANY_TITLE: dict[str, Any] = {"metadata_errors": "ignore"} if av.__version__ < "19" else {}
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def open_media(path: Path) -> Iterator[InputContainer]:
     options = {"format_whitelist": _FORMATS, "protocol_whitelist": "file"}
     cause = "this is not a readable video, or it is cut off"
     try:
-        with av.open(str(path.resolve()), options=options, metadata_errors="ignore") as container:
+        with av.open(str(path.resolve()), options=options, **_ANY_TITLE) as container:
             cause = "the file is cut off or damaged"
             yield container
     except av.FFmpegError as error:
@@ -111,13 +113,14 @@ def probe(path: Path) -> Media:
         streams = [stream for stream in (audio, video) if stream is not None]
         if not streams:
             raise EarmarkError("the file holds neither sound nor picture", EXPORT_AGAIN, path)
-        if video is not None and max(video.width, video.height) > MAX_SIDE_PX:
+        heard, seen = audio and audio.codec_context, video and video.codec_context
+        if seen and max(seen.width, seen.height) > MAX_SIDE_PX:
             cause = f"the picture is larger than the limit of {MAX_SIDE_PX} pixels a side"
             raise EarmarkError(cause, "Export it smaller", path)
         starts, spans = _scan(container, streams, path)
         media = Media(
             path,
-            audio and Sound(starts[audio], spans[audio].max(), audio.rate, audio.channels),
+            audio and Sound(starts[audio], spans[audio].max(), heard.rate, heard.channels),
             video and _pictures(starts[video], spans[video]),
         )
         _check_whole(container, streams, spans, path)

@@ -52,10 +52,11 @@ def film(
     tick = Fraction(1, fps) if steady else Fraction(1, 90000)
     with av.open(str(path), "w", options=options or {}) as file:
         video = file.add_stream(codecs[0], rate=fps)
-        video.height, video.width, _ = picture(0).shape
-        video.pix_fmt = "yuvj420p" if codecs[0] == "mjpeg" else "yuv420p"
-        video.codec_context.time_base, video.thread_count = tick, 1
-        video.options = {} if steady else {"preset": "superfast", "crf": "12"}
+        codec = video.codec_context
+        codec.height, codec.width, _ = picture(0).shape
+        codec.pix_fmt = "yuvj420p" if codecs[0] == "mjpeg" else "yuv420p"
+        codec.time_base, codec.thread_count = tick, 1
+        codec.options = {} if steady else {"preset": "superfast", "crf": "12"}
         prepare(video)
         audio = None if sound is None else file.add_stream(codecs[1], rate=RATE, layout="mono")
         packets = []

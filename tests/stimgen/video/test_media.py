@@ -62,6 +62,13 @@ def test_a_video_under_the_wrong_suffix_and_an_odd_name_reads(tmp_path, recordin
     assert len(probe(path).pictures.times) == 50
 
 
+def test_a_title_in_a_legacy_code_page_is_no_obstacle(tmp_path, recordings):
+    content = recordings["whole.avi"].read_bytes()
+    assert b"Lavf" in content
+    (tmp_path / "a.avi").write_bytes(content.replace(b"Lavf", "Café".encode("cp1252")))
+    assert len(probe(tmp_path / "a.avi").pictures.times) == 50
+
+
 def test_a_recording_past_the_limit_is_refused(tmp_path):
     with pytest.raises(EarmarkError, match="limit of 120 minutes"):
         probe(film(tmp_path / "a.mkv", [0, 1, 7300]))

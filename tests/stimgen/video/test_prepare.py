@@ -141,7 +141,7 @@ def test_interlacing_leaves_no_comb(tmp_path):
         return np.tile(np.array([220, 20], np.uint8)[:, None, None], (32, 96, 3))
 
     def interlace(stream):
-        stream.options = {**stream.options, "x264-params": "tff=1"}
+        stream.codec_context.options = {**stream.codec_context.options, "x264-params": "tff=1"}
 
     source = film(tmp_path / "a.mts", steady(0.4), picture=comb, prepare=interlace)
     picture = prepared(source, 0.2)[1][0]
@@ -150,7 +150,7 @@ def test_interlacing_leaves_no_comb(tmp_path):
 
 def test_hdr_is_warned_of(tmp_path):
     def hlg(stream):
-        stream.color_trc = 18
+        stream.codec_context.color_trc = 18
 
     with pytest.warns(EarmarkWarning, match="HDR"):
         prepared(film(tmp_path / "a.mov", steady(0.2), prepare=hlg), 0.2)
@@ -185,3 +185,33 @@ def test_the_sound_for_the_page_is_in_step(tmp_path):
     prepare_video(excerpt, out, VideoFormat(), (noise(1), RATE))
     assert probe(out).pictures.start == probe(out).sound.start == 0
     np.testing.assert_allclose(read_track(out, 0, 1, RATE)[:, 0], noise(1), atol=1e-4)
+
+
+@pytest.mark.parametrize("codec", ["libx264", "mpeg4"])
+def test_an_avi_file_with_reordered_frames_keeps_them_all(tmp_path, codec):
+    def reorder(stream):
+        stream.codec_context.time_base, stream.codec_context.max_b_frames = Fraction(1, 25), 2
+
+    source = film(tmp_path / "a.avi", steady(1), codecs=(codec, None), prepare=reorder)
+    assert [number_in(picture) for picture in prepared(source, 1)[1]] == list(range(25))
+
+
+def test_a_video_trimmed_on_a_phone_starts_where_it_was_trimmed(tmp_path):
+    # A phone keeps what was trimmed away, and hides it with an edit list.
+    source = film(tmp_path / "a.mov", steady(2, start=-0.4), click(2, 1), sound_start=-0.4)
+    media = probe(source)
+    assert (media.zero, media.pictures.start, media.pictures.end) == pytest.approx((0, 0, 1.6))
+    assert [number_in(picture) for picture in prepared(source, 1)[1]] == list(range(10, 35))
+    assert read_track(source, 0, 1, RATE).argmax() / RATE == pytest.approx(0.6, abs=0.001)
+
+
+def test_a_large_unlabelled_picture_is_taken_for_bt709(tmp_path):
+    def red(_):
+        return np.full((720, 720, 3), RED, np.uint8)
+
+    source = film(tmp_path / "a.mp4", steady(0.08), picture=red)
+    with av.open(str(source)) as file:
+        as_played = next(file.decode(video=0)).to_ndarray(format="rgb24", src_colorspace="ITU709")
+    assert (
+        np.abs(corners(prepared(source, 0.08, max_side_px=32)[1][0]) - as_played[0, 0]).max() <= 4
+    )
