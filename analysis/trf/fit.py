@@ -8,7 +8,7 @@ from analysis.trf.lags import Array
 from analysis.trf.moments import Models, Moments
 from analysis.trf.options import Boosting, Direction, Folds, Ridge, Settings
 from analysis.trf.result import TRF
-from analysis.trf.trials import Masks, Signals, Trials, read_trials
+from analysis.trf.trials import Masks, Signals, Trials, read_trials, warn_of_offsets
 from analysis.trf.validation import Validated, validate
 from earmark.errors import EarmarkError
 
@@ -67,6 +67,7 @@ def fit_trf(
     settings = Settings(fs, tmin, tmax, margin, direction, model, folds)
     trials = read_trials(stimulus, response, masks, settings)
     candidates = _candidates(trials, alphas)
+    warn_of_offsets(trials)
     validated = validate(trials, candidates)
     warn_at_edge(candidates, validated.best)
     return _result(trials, candidates, validated)

@@ -29,6 +29,11 @@ class Lags(NamedTuple):
     def last(self) -> int:
         return self.first + self.size - 1
 
+    @property
+    def reach(self) -> int:
+        """The longest delay, in either direction."""
+        return max(-self.first, self.last)
+
 
 def stretch(signal: NDArray, start: int, stop: int) -> Array:
     """Return a float64 copy of samples `start` to `stop`, with zeros where there are none."""

@@ -1,7 +1,7 @@
 """The groups of arguments that `fit_trf` takes, and the checks on them."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
@@ -51,6 +51,8 @@ class Ridge:
         check_choice("penalty", self.penalty, Penalty)
         check_choice("convention", self.convention, Convention)
         check_count("max_candidates", self.max_candidates, 1)
+        _check_flag("average_trials", self.average_trials)
+        _check_flag("shared_outputs", self.shared_outputs)
         if self.bands is not None:
             sizes = _listed("bands", self.bands)
             for size in sizes:
@@ -95,6 +97,7 @@ class Boosting:
             check_number("min_step", self.min_step, 1e-6, self.step)
         check_count("partitions", self.partitions, 2)
         check_number("basis_s", self.basis_s, 0, 1e6)
+        _check_flag("selective_stopping", self.selective_stopping)
 
 
 @dataclass(frozen=True)
@@ -128,6 +131,7 @@ class Folds:
         if self.k is not None:
             check_count("k", self.k, 2)
         check_count("inner", self.inner, 3)
+        _check_flag("nested", self.nested)
         if self.listeners is not None and self.groups is None:
             raise EarmarkError(
                 "listeners are crossed with groups, and no groups are given",
@@ -135,7 +139,7 @@ class Folds:
             )
         for name in ("groups", "listeners"):
             if (labels := getattr(self, name)) is not None:
-                object.__setattr__(self, name, tuple(map(str, _listed(name, labels))))
+                object.__setattr__(self, name, _labels(name, labels))
 
 
 @dataclass(frozen=True)
@@ -204,17 +208,33 @@ def check_choice(name: str, value: object, choices: Any) -> None:
 
 
 def check_number(name: str, value: Any, low: float, high: float = math.inf) -> None:
-    if not (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
+    number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (number and math.isfinite(value) and low <= float(value) <= high):
         span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
         raise EarmarkError(f"{name} cannot be {value!r}", f"Give a number {span}")
 
 
 def check_count(name: str, value: Any, low: int) -> None:
-    if not isinstance(value, Integral) or int(value) < low:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < low:
         raise EarmarkError(f"{name} cannot be {value!r}", f"Give a whole number of at least {low}")
 
 
+def _check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise EarmarkError(f"{name} cannot be {value!r}", "Give True or False")
+
+
+def _labels(name: str, values: Any) -> tuple[str, ...]:
+    """Labels become text, so that they can be saved."""
+    labels = _listed(name, values)
+    for trial, label in enumerate(labels):
+        if label is None or (isinstance(label, Real) and math.isnan(label)):
+            place = f"{name}, trial {trial} (counted from 0)"
+            raise EarmarkError("the label is missing", "Give one for each trial", place=place)
+    return tuple(map(str, labels))
+
+
 def _listed(name: str, values: Any) -> list[Any]:
-    if isinstance(values, str) or not np.iterable(values):
+    if isinstance(values, str | Set | Mapping) or not np.iterable(values):
         raise EarmarkError(f"{name} cannot be {values!r}", "Give a list")
     return list(values)

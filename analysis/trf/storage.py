@@ -1,19 +1,12 @@
-"""A fitted model on disk: arrays and one JSON header in a NumPy archive, with no pickle."""
+"""What a saved TRF holds, and the checks that its parts belong together."""
 
-import json
-import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from analysis.archive import open_archive, write_archive
 from analysis.trf.options import Boosting, Folds, Ridge, Settings
-from earmark.errors import EarmarkError
-from earmark.files import whole_file
-from earmark.versioning import check_format
 
 FORMAT = 1
 _MODELS = {"Ridge": Ridge, "Boosting": Boosting}
@@ -30,10 +23,6 @@ _AXES = {
     "_fold_of": ("trial",),
     "_lengths": ("trial",),
 }
-_DAMAGE = (
-    *(ValueError, KeyError, TypeError, EOFError, OSError, RuntimeError, MemoryError),
-    *(zipfile.BadZipFile, zlib.error),
-)
 
 
 def write_fields(path: Path, fields: Mapping[str, Any]) -> None:
@@ -45,25 +34,12 @@ def write_fields(path: Path, fields: Mapping[str, Any]) -> None:
         "best": fields["_best"],
     }
     arrays = {name.lstrip("_"): fields[name] for name in _AXES if fields[name] is not None}
-    with whole_file(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, header=json.dumps(header, default=lambda value: value.item()), **arrays)
+    write_archive(path, header, arrays)
 
 
 def read_fields(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        raise EarmarkError("there is no such file", "Check the path", path)
-    with path.open("rb") as file:
-        try:
-            archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
-            header = json.loads(str(archive["header"]))
-            check_format(header["format"], FORMAT, path)
-            return _fields(header, archive)
-        except _DAMAGE as error:
-            if isinstance(error, EarmarkError) and error.file:
-                raise
-            raise EarmarkError(
-                "this is not a saved TRF, or it is damaged", "Fit and save it again", path
-            ) from None
+    with open_archive(path, FORMAT, "TRF") as (header, archive):
+        return _fields(header, archive)
 
 
 def _fields(header: dict[str, Any], archive: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.trf.lags import Flags, stretch
-from analysis.trf.options import Settings
+from analysis.trf.options import Ridge, Settings
 from earmark.errors import EarmarkError, warn
 
 Signals = Sequence[ArrayLike] | NDArray
 Masks = Sequence[ArrayLike | None] | NDArray | None
 
 MAX_WEIGHTS = 12_000
+# Beyond this and its inverse, products of sums of squares leave double precision.
+_LARGEST = 1e50
 _COLUMN = {"stimulus": "feature", "response": "channel"}
 _TRANSPOSE = "Put time on the first axis: pass the array's transpose"
 
@@ -65,6 +67,7 @@ def read_trials(stimulus: Signals, response: Signals, masks: Masks, settings: Se
             f"the stimulus has {len(stimuli)} trials and the response {len(responses)}",
             "Give two lists with one (time, column) array for each trial",
         )
+    _check_stacking(responses, settings)
     for trial, pair in enumerate(zip(stimuli, responses, strict=True)):
         _check_lengths(*pair, trial, settings)
     check_widths(stimuli, "stimulus", stimuli[0].shape[1])
@@ -84,6 +87,7 @@ def is_single(signals: Signals) -> bool:
 def as_arrays(signals: Any, name: str) -> list[NDArray]:
     """Return one (time, column) array of real numbers for each trial, without copying."""
     fix = f"Give a list with one (time, {_COLUMN[name]}) array of real numbers for each trial"
+    _refuse_recording(signals, name)
     if not isinstance(signals, list | tuple) and hasattr(signals, "__array__"):
         signals = np.asanyarray(signals)
     trials = [signals] if is_single(signals) else list(signals) if np.iterable(signals) else []
@@ -91,6 +95,7 @@ def as_arrays(signals: Any, name: str) -> list[NDArray]:
         raise EarmarkError(f"the {name} has no trials", fix)
     arrays = []
     for trial, values in enumerate(trials):
+        _refuse_recording(values, name)
         if np.ma.is_masked(values):
             cause = "this is a masked array, whose mask would be ignored"
             raise EarmarkError(cause, "Pass the good samples as masks", place=_at(name, trial))
@@ -105,6 +110,14 @@ def as_arrays(signals: Any, name: str) -> list[NDArray]:
     return arrays
 
 
+def _refuse_recording(values: object, name: str) -> None:
+    if hasattr(values, "get_data"):
+        raise EarmarkError(
+            f"the {name} is given as {type(values).__name__}, not as arrays",
+            "Pass its get_data().swapaxes(-1, -2), which puts time before channels",
+        )
+
+
 def check_widths(arrays: Sequence[NDArray], name: str, width: int) -> None:
     for trial, array in enumerate(arrays):
         if array.shape[1] != width:
@@ -116,17 +129,51 @@ def check_widths(arrays: Sequence[NDArray], name: str, width: int) -> None:
 
 
 def check_finite(array: NDArray, name: str, trial: int, good: Flags | None = None) -> None:
-    bad = ~np.isfinite(array) if good is None else ~np.isfinite(array) & good[:, None]
-    if bad.any():
-        sample, column = np.argwhere(bad)[0]
+    values = array if good is None else array[good]
+    peak = max(-float(values.min()), float(values.max()))
+    if 0 < peak < 1 / _LARGEST:
+        cause = f"no value is larger than {peak:g}, which is too small to square"
+        raise EarmarkError(cause, "Use a smaller unit", place=_at(name, trial))
+    if not peak <= _LARGEST:
+        bad = ~(np.abs(array, dtype=float) <= _LARGEST)
+        sample, column = np.argwhere(bad if good is None else bad & good[:, None])[0]
         value = array[sample, column]
+        kind = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else f"over {_LARGEST:g}"
         raise EarmarkError(
-            f"sample {sample} is {'NaN' if np.isnan(value) else 'infinite'}",
+            f"sample {sample} is {kind}",
             "Repair it, or leave that stretch out with masks"
             if name == "response"
             else "Repair it",
             place=_at(name, trial, column),
         )
+
+
+def warn_of_offsets(trials: Trials) -> None:
+    """Inputs are zero outside a trial, so an offset is a step at its ends, the same in all."""
+    settings = trials.settings
+    if isinstance(settings.model, Ridge) and settings.model.convention == "mne":
+        return
+    name = "stimulus" if settings.forward else "response"
+    for trial, array in enumerate(trials.stimulus if settings.forward else trials.response):
+        good = None if settings.forward else trials.good[trial]
+        values = array if good is None else array[good]
+        # A few samples clear nearly every column.
+        suspects = np.flatnonzero(
+            _is_step(values[:: len(values) // 64 + 1], 4 * settings.lags.reach / len(values))
+        )
+        steps = suspects[_is_step(values[:, suspects], settings.lags.reach / len(values))]
+        if len(steps):
+            warn(
+                "the offset is so large that the steps at the trial's ends outweigh the signal",
+                "Subtract the mean, or scores will be wrong",
+                place=_at(name, trial, steps[0]),
+            )
+            return
+
+
+def _is_step(values: NDArray, share_outside: float) -> Flags:
+    mean, spread = values.mean(axis=0, dtype=float), values.var(axis=0, dtype=float)
+    return share_outside * mean**2 > spread
 
 
 def first_equal(arrays: Sequence[NDArray]) -> list[int]:
@@ -147,6 +194,17 @@ def _at(name: str, trial: int, column: int | None = None) -> str:
     return f"{name}, trial {trial}{within} (counted from 0)"
 
 
+def _check_stacking(responses: Sequence[NDArray], settings: Settings) -> None:
+    """MNE's ReceptiveField takes (time, trial, column), which reads as very many short trials."""
+    longest = max(map(len, responses))
+    if longest <= settings.lags.reach < len(responses):
+        raise EarmarkError(
+            f"there are {len(responses)} trials of at most {longest} samples, too few for the "
+            "lags, so the axes of time and trial look swapped",
+            "Give (trial, time, column) arrays, and times in seconds",
+        )
+
+
 def _check_lengths(stimulus: NDArray, response: NDArray, trial: int, settings: Settings) -> None:
     shapes = f"the stimulus has shape {stimulus.shape} and the response {response.shape}"
     place = f"trial {trial} (counted from 0)"
@@ -163,7 +221,7 @@ def _check_lengths(stimulus: NDArray, response: NDArray, trial: int, settings: S
             "Bring both to one rate and cut them to one length, with time on the first axis",
             place=place,
         )
-    reach = max(-settings.lags.first, settings.lags.last)
+    reach = settings.lags.reach
     if reach >= len(response):
         raise EarmarkError(
             f"the lags reach {reach / settings.fs:g} s, "
@@ -185,7 +243,12 @@ def _read_masks(masks: Any, responses: Sequence[NDArray]) -> list[Flags | None]:
         raise EarmarkError(f"there is not one mask for each of the {len(responses)} trials", fix)
     good: list[Flags | None] = []
     for trial, (mask, response) in enumerate(zip(masks, responses, strict=True)):
-        flags = np.ones(len(response), bool) if mask is None else np.asarray(mask)
+        try:
+            flags = np.ones(len(response), bool) if mask is None else np.asarray(mask)
+        except ValueError:
+            raise EarmarkError(
+                "its rows differ in length", fix, place=_at("masks", trial)
+            ) from None
         if flags.dtype != bool or flags.shape != (len(response),):
             cause = f"{flags.dtype} of shape {flags.shape} cannot mask {len(response)} samples"
             raise EarmarkError(cause, fix, place=_at("masks", trial))

@@ -1,3 +1,4 @@
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ from tests.analysis.trf.plain import FS, simulate
 
 STIMULUS, RESPONSE = (np.array(part) for part in simulate([100] * 3))
 GOOD = {"stimulus": STIMULUS, "response": RESPONSE, "fs": FS, "tmin": 0, "tmax": 0.05}
+RAW = mne.io.RawArray(RESPONSE[0].T, mne.create_info(3, FS), verbose=False)
 
 
 def changed(array, where, value):
@@ -36,6 +38,13 @@ def changed(array, where, value):
         ),
         ({"response": [*RESPONSE[:2], RESPONSE[2, 1:]]}, r"trial 2.*\(100, 2\).*\(99, 3\)"),
         ({"response": [*RESPONSE[:2], RESPONSE[2, :, 1:]]}, "trial 2.*2 channels where 3"),
+        (
+            {"response": RESPONSE.swapaxes(0, 1), "stimulus": STIMULUS.swapaxes(0, 1)},
+            "time and trial look swapped",
+        ),
+        ({"response": changed(RESPONSE, (1, 7, 2), -1e300)}, "trial 1, channel 2.*7 is over 1e"),
+        ({"response": RESPONSE * 1e-200}, "trial 0.*too small"),
+        *[({"response": raw}, "RawArray.*get_data") for raw in (RAW, [RAW] * 3)],
         ({"response": RESPONSE[:2]}, "3 trials and the response 2"),
         ({"response": []}, "no trials"),
         ({"response": None}, "no trials"),
@@ -49,6 +58,7 @@ def changed(array, where, value):
         ({"tmax": -1}, "tmax cannot be -1"),
         ({"tmin": np.nan}, "tmin cannot be nan"),
         ({"fs": 0}, "fs cannot be 0"),
+        ({"fs": True}, "fs cannot be True"),
         ({"fs": "100"}, "fs cannot be '100'"),
         ({"margin": -0.1}, "margin"),
         ({"direction": "backwards"}, "Did you mean 'backward'"),
@@ -65,6 +75,7 @@ def changed(array, where, value):
         ({"folds": Folds(k=4)}, "cannot make 4 folds"),
         ({"folds": Folds(groups=[1, 2])}, "2 labels for 3 trials"),
         ({"folds": Folds(groups=[1, 2, 3], listeners=[1, 1, 1])}, "nothing left to train on"),
+        ({"masks": [None, [True, [False]], None]}, "masks, trial 1.*rows differ"),
         ({"masks": [None]}, "one mask for each"),
         ({"masks": [None, np.arange(100), None]}, "masks, trial 1.*int"),
         ({"masks": [None, None, np.ones(99, bool)]}, "masks, trial 2"),
@@ -89,6 +100,9 @@ def test_bad_input_is_named(change, message):
         (Ridge, {"bands": [2, 0]}, "at least 1"),
         (Boosting, {"step": 0}, "step"),
         (Boosting, {"min_step": 0.1}, "to 0.005"),
+        (Folds, {"nested": "no"}, "True or False"),
+        (Folds, {"groups": {1, 2}}, "Give a list"),
+        (Folds, {"groups": [1, np.nan]}, "groups, trial 1.*missing"),
         (Folds, {"k": 1}, "at least 2"),
         (Folds, {"listeners": [1, 2]}, "no groups"),
     ],
@@ -114,6 +128,19 @@ def test_a_model_refuses_data_that_do_not_suit_it():
         trf.score_segments(STIMULUS, RESPONSE, 0)
     with pytest.raises(EarmarkError, match="without folds"):
         fit_trf(**GOOD, alphas=1, folds=None).predict(STIMULUS, held_out=True)
+
+
+def test_an_offset_in_the_inputs_warns_and_one_in_the_outputs_does_not(recwarn):
+    raised = {
+        **GOOD,
+        "alphas": 1,
+        "response": changed(RESPONSE, (1, ..., 2), 1e3 + STIMULUS[1, :, 0]),
+    }
+    fit_trf(**raised)
+    fit_trf(**raised, direction="backward", model=Ridge(convention="mne"))
+    assert not recwarn
+    with pytest.warns(EarmarkWarning, match="response, trial 1, channel 2.*offset"):
+        fit_trf(**raised, direction="backward")
 
 
 def test_doubtful_input_warns():
