@@ -1,0 +1,1 @@
+"""Coupled generator decomposition (Olsen, Nielsen and Mørup)."""

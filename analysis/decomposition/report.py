@@ -1,0 +1,87 @@
+"""The page that shows a decomposition."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from analysis.decomposition import figures
+from analysis.decomposition.responses import Responses
+from analysis.decomposition.result import Decomposition
+from analysis.figures.style import paper_style
+from earmark.page import Page
+
+_MODELS = {
+    "spca": "sparse principal component analysis",
+    "aa": "archetypal analysis",
+    "daa": "directional archetypal analysis",
+}
+_COUPLINGS = {
+    "multisubject": "one mixing matrix for each subject and modality",
+    "multimodal": "one mixing matrix for each modality",
+    "group": "one mixing matrix for all",
+}
+
+
+def write_report(
+    path: Path,
+    responses: Responses,
+    fit: Decomposition,
+    errors: list[dict[str, Any]],
+    methods: str,
+    hashes: Mapping[str, str],
+) -> None:
+    page = Page(path, "Coupled generator decomposition", simulated=responses.simulated)
+    page.paragraph(_summary(responses, fit))
+
+    def add(drawn: figures.Drawn, name: str, caption: str) -> None:
+        page.figure(drawn[0], caption, name=name, rows=drawn[1])
+
+    with paper_style():
+        page.heading("Generator")
+        caption = "The time points that define each component, the same for every subject."
+        add(figures.generator_figure(responses, fit), "generator", caption)
+        for modality in responses.modalities:
+            page.heading(f"Components in {modality.upper() if modality == 'eeg' else modality}")
+            caption = "Topographies (X̃G), averaged over subjects."
+            caption += " A pair of gradiometers shows its RMS." * (modality == "grad")
+            add(figures.topography_figure(responses, fit, modality), f"maps-{modality}", caption)
+            caption = "Mixing time courses (S) in each condition"
+            caption += ": mean and standard error over subjects" * (fit.coupling == "multisubject")
+            add(
+                figures.mixing_figure(responses, fit, modality), f"mixing-{modality}", f"{caption}."
+            )
+        page.heading("Spread over subjects")
+        caption = "One dot for each subject. A component that all share has r near 1."
+        add(figures.spread_figure(responses, fit), "spread", caption)
+        _add_errors(page, errors, fit.generator.shape[1])
+    page.heading("Methods")
+    page.paragraph(methods)
+    page.table([{"file": name, "sha256": h} for name, h in hashes.items()], "Inputs", folded=True)
+    page.write()
+
+
+def _summary(responses: Responses, fit: Decomposition) -> str:
+    subjects = len({block.subject for block in responses.blocks})
+    penalties = f" (λ₁ = {fit.l1:g}, λ₂ = {fit.l2:g})" * (fit.model == "spca")
+    return (
+        f"K = {fit.generator.shape[1]}, by {_MODELS[fit.model]}{penalties}, with "
+        f"{_COUPLINGS[fit.coupling]}. The components explain {100 * fit.explained.mean():.1f}% of "
+        f"the energy of {subjects} subject{'s' * (subjects > 1)} "
+        f"({', '.join(responses.modalities)}; conditions: {', '.join(responses.conditions)})."
+    )
+
+
+def _add_errors(page: Page, rows: list[dict[str, Any]], chosen: int) -> None:
+    page.heading("Error against the number of components")
+    if "test_error" in rows[0]:
+        column, caption = "test_error", "Error on the half of the trials that was not fitted."
+        if len(rows) > 1 and rows[-1][column] < 0.99 * min(row[column] for row in rows[:-1]):
+            page.notice("The test error is lowest at the largest K tried, and may fall further.")
+    else:
+        column, caption = "fit_error", "Error on the data that were fitted."
+        page.notice(
+            "Averages have no trials to hold out, so this is not a test error and cannot choose K. "
+            "For one, give epochs files, or averages of each half in first-half and second-half."
+        )
+    figure = figures.error_figure(rows, column, chosen)
+    page.figure(figure, f"{caption} The dotted line marks the fit shown.", name="error", rows=rows)

@@ -1,0 +1,96 @@
+"""Coupled generator decomposition beside the paper's Adam recipe, on simulated responses.
+
+python -m benchmarks.decomposition [--quick] [--only fits|grid]
+"""
+
+import argparse
+import time
+
+import numpy as np
+from scipy.signal import butter, sosfiltfilt
+
+import analysis
+from benchmarks.decomposition_adam import adam_archetypes, adam_sparse
+
+TIMES = np.arange(-20, 160) / 200
+SUPPORT = np.tile(TIMES >= 0, 3)
+PEAKS = ((0.1, 0.015), (0.17, 0.02), (0.23, 0.03), (0.45, 0.08), (0.68, 0.1))
+
+
+def simulated_halves(subjects):
+    """Two noisy halves of 70 EEG and 102 MEG sensors, 3 conditions × 180 samples, of norm 1."""
+    rng = np.random.default_rng(0)
+    band = butter(4, (0.5, 40), "bandpass", fs=200, output="sos")
+    gains = rng.uniform(0.6, 1.4, (len(PEAKS), 3))
+    shared = {sensors: rng.standard_normal((sensors, len(PEAKS))) for sensors in (70, 102)}
+    first, second = [], []
+    for _ in range(subjects):
+        courses = [
+            np.outer(
+                gain, np.exp(-0.5 * ((TIMES - at - rng.normal(0, 0.008)) / width) ** 2)
+            ).ravel()
+            for gain, (at, width) in zip(gains, PEAKS, strict=True)
+        ]
+        for sensors, maps in shared.items():
+            signal = (maps + rng.standard_normal(maps.shape)) @ np.array(courses)
+            spread = rng.standard_normal((sensors, sensors)) / np.arange(1, sensors + 1) ** 0.7
+            for half in (first, second):
+                noise = (
+                    spread @ sosfiltfilt(band, rng.standard_normal((sensors, 1540)))[:, 500:-500]
+                )
+                noisy = signal + 0.5 * noise * signal.std() / noise.std()
+                half.append(noisy / np.linalg.norm(noisy))
+    return first, second
+
+
+def timed(function, *arguments, **options):
+    start = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - start
+
+
+def compare_fits(blocks):
+    print("| Model, K = 5 | Adam: loss, steps, time | Earmark: loss, time | Ratio | Target |")
+    print("| --- | --- | --- | --- | --- |")
+    baselines = {
+        "spca": lambda: adam_sparse(blocks, SUPPORT, 5, 0.01, 0.1),
+        "aa": lambda: adam_archetypes(blocks, SUPPORT, 5, directional=False),
+        "daa": lambda: adam_archetypes(blocks, SUPPORT, 5, directional=True),
+    }
+    for model, baseline in baselines.items():
+        (loss, steps), slow = timed(baseline)
+        fit, fast = timed(analysis.decompose, blocks, 5, model=model, support=SUPPORT)
+        print(
+            f"| {model} | {loss:.6f}, {steps}, {slow:.1f} s | {fit.loss:.6f}, {fast:.2f} s "
+            f"| {slow / fast:.0f} | 20, at no higher loss |",
+            flush=True,
+        )
+
+
+def time_grid(first, second, largest):
+    print("\n| Grid: K = 2…" + f"{largest}, 7 λ₁ × 7 λ₂, 2 jobs | Time | Chosen K | Target |")
+    print("| --- | --- | --- | --- |")
+    for coupling in ("multisubject", "multimodal", "group"):
+        choice, seconds = timed(
+            analysis.choose_decomposition,
+            first,
+            second,
+            range(2, largest + 1),
+            subjects=np.arange(len(first)) // 2,
+            modalities=np.arange(len(first)) % 2,
+            coupling=coupling,
+            support=SUPPORT,
+            jobs=2,
+        )
+        print(f"| {coupling} | {seconds:.0f} s | {choice.n_components} | minutes |", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="2 subjects, and K up to 3")
+    parser.add_argument("--only", choices=("fits", "grid"))
+    flags = parser.parse_args()
+    halves = simulated_halves(2 if flags.quick else 16)
+    if flags.only != "grid":
+        compare_fits(halves[0])
+    if flags.only != "fits":
+        time_grid(*halves, 3 if flags.quick else 20)
