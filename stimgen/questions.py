@@ -6,14 +6,17 @@ from pathlib import Path
 from string import ascii_lowercase
 
 from earmark.cells import Row
-from earmark.errors import suggest
+from earmark.errors import suggest, warn
 from earmark.names import item_name
 from earmark.records.questions import MAX_CHOICES, Question
 from earmark.tables import read_table
 
 MAX_QUESTION_LENGTH = 1000
 MAX_CHOICE_LENGTH = 200
-QUESTION_ALIASES = {"options": "choices", "correct": "answer", "correct_answer": "answer"}
+QUESTION_ALIASES = {
+    "options": "choices",
+    **dict.fromkeys(("correct", "correct_answer", "right_answer"), "answer"),
+}
 CHOICE_COLUMN = re.compile(r"(?:choice|option)_?(\d+|[a-i])")
 
 
@@ -45,6 +48,9 @@ def questions_in(rows: Sequence[Row]) -> list[Question]:
     `answer` is the right choice as it is spelt, its number or its letter; empty if none is right.
     """
     choices = [_choices(row) for row in rows]
+    if rows and "answer" not in rows[0].cells:
+        cause = "there is no column 'answer', so no question can be scored"
+        warn(cause, "Add it, and leave it empty where no choice is right", rows[0].file)
     readings = [_readings(row, offered) for row, offered in zip(rows, choices, strict=True)]
     # Among the choices 2, 3 and 4 the answer 3 could be a place, if other rows give places.
     places_in_use = any(spelt is None and place is not None for spelt, place in readings)

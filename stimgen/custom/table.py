@@ -7,7 +7,7 @@ from pathlib import Path
 
 from earmark.cells import Row
 from earmark.errors import EarmarkError, suggest
-from earmark.names import item_name
+from earmark.names import MAX_NAME_LENGTH, item_name
 from earmark.records.plan import Target, read_targets
 from earmark.tables import TABLE_SUFFIXES, column_name, find_table, read_table
 from stimgen.questions import QUESTION_ALIASES
@@ -20,6 +20,8 @@ COLUMNS = (
     *("training", "instruction", "cue", "targets", "distractors", "rest_s"),
     *("question", "choices", "answer"),
 )
+# Only the analysis reads these, and by then it is too late to learn of a misspelt name.
+_FEATURE_TABLES = ("words_file", "notes_file", "f0_file")
 _ALIASES = {
     **QUESTION_ALIASES,
     **dict.fromkeys(("stimulus", "audio", "sound_file"), "sound"),
@@ -67,7 +69,24 @@ def read_entries(sources: Path) -> list[Entry]:
     for column in ("block", "list"):
         _refuse_gaps(rows, column)
     spellings: dict[tuple[str, str], str] = {}
-    return [_entry(_spelt_as_first(row, spellings), sources) for row in rows]
+    entries = [_entry(_spelt_as_first(row, spellings), sources) for row in rows]
+    _refuse_merged_items(entries)
+    return entries
+
+
+def _refuse_merged_items(entries: Sequence[Entry]) -> None:
+    """Names lose their signs and their tails, which must not make `+3` and `-3` one item."""
+    titles: dict[str, str] = {}
+    for entry in entries:
+        if title := entry.row.get("item"):
+            first = titles.setdefault(entry.item, title)
+            if first.casefold().split() != title.casefold().split():
+                raise entry.row.error(
+                    "item",
+                    f"'{first}' and '{title}' would both be named '{entry.item}'",
+                    "Spell them alike if they are one item, or else vary a letter or digit in "
+                    f"the first {MAX_NAME_LENGTH}",
+                )
 
 
 def _refuse_gaps(rows: Sequence[Row], column: str) -> None:
@@ -94,6 +113,8 @@ def _entry(row: Row, sources: Path) -> Entry:
     for column in ("instruction", "cue"):
         if len(row.get(column) or "") > MAX_TEXT_LENGTH:
             raise row.error(column, f"the text is over {MAX_TEXT_LENGTH} characters", "Shorten it")
+    for column in filter(row.get, _FEATURE_TABLES):
+        row.path(column, sources)
     return Entry(
         row=row,
         item=item_name(row.get("item") or file_item(sound, sources)),

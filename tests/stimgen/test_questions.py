@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from earmark.errors import EarmarkError
+from earmark.errors import EarmarkError, EarmarkWarning
 from earmark.records.questions import Question
 from stimgen.questions import read_question_table
 
@@ -23,6 +23,11 @@ def test_the_answer_is_a_choice_its_number_or_its_letter(tmp_path, answer):
     found = read(tmp_path, f"{HEADER}My Song.wav,Colour?,red | green|blue,{answer}\n")
     question = Question(text="Colour?", choices=("red", "green", "blue"), answer=1)
     assert found == {"my-song": {"my-song-q1": question}}
+
+
+def test_answers_under_another_heading_are_not_lost_in_silence(tmp_path):
+    with pytest.warns(EarmarkWarning, match="no column 'answer'"):
+        read(tmp_path, "item,question,choices,solution\n歌,Q,a|b,a")
 
 
 def test_a_workbook_with_a_column_for_each_choice(tmp_path):

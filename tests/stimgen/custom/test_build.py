@@ -175,7 +175,9 @@ EDGE = "sound,block,repeat\na.wav,x,2\nb.wav,x\na.wav,y,2\nb.wav,y\n"
         ("sound\n../study.toml", {}, "not a path inside"),
         ("sound\ne.wav", {}, "line 2, column 'sound': there is no file"),
         ("sound,video\na.wav,b.wav", {}, "b.wav: the file has no moving picture"),
-        ("sound,choices\na.wav,x|y", {}, "column 'question': the cell is empty"),
+        ("sound,choices,answer\na.wav,x|y,x", {}, "column 'question': the cell is empty"),
+        ("sound,item\na.wav,+3 dB\nb.wav,-3 dB", {}, "line 3.* would both be named '3-db'"),
+        ("sound,words_file\na.wav,a.tsv", {}, "column 'words_file': there is no file"),
         ("sound\n", {}, "the table has 0 trials"),
     ],
 )
