@@ -61,6 +61,24 @@ def test_the_files_own_offset_is_kept(tmp_path, name, codecs, picture_start, sou
     assert heard + media.zero == pytest.approx(media.pictures.start + 20 / 25, abs=0.002)
 
 
+@pytest.mark.parametrize(
+    ("name", "codecs"),
+    [
+        ("new phone.mov", ("libx265", "aac")),
+        ("old phone.3gp", ("libx264", "aac")),
+        ("studio.mxf", ("mpeg2video", "pcm_s16le")),
+        ("webcam.avi", ("mjpeg", "pcm_s16le")),
+        ("windows.wmv", ("wmv2", "pcm_s16le")),
+    ],
+)
+def test_the_other_formats_are_in_step(tmp_path, name, codecs):
+    source = film(tmp_path / name, steady(1), click(1, 20 / 25), codecs=codecs)
+    assert [number_in(picture) for picture in prepared(source, 1)[1]] == list(range(25))
+    assert read_track(source, probe(source).zero, 1, RATE).argmax() == pytest.approx(
+        RATE * 20 / 25, abs=RATE / 1000
+    )
+
+
 def test_a_phones_varying_rate_becomes_constant_without_drift(tmp_path):
     stream = np.random.default_rng(1)
     times = steady(6, 30) + np.r_[0, stream.uniform(-0.004, 0.004, 179)]
