@@ -11,7 +11,11 @@ from earmark.study import random_stream
 from earmark.tables import write_table
 from stimgen.sung.voice import RATE, WORDS, Syllable, utter
 
-SETTINGS: dict[str, object] = {"plan.break_s": 20.0, "plan.question_share": 0.34}
+SETTINGS: dict[str, object] = {
+    "plan.break_s": 20.0,
+    "plan.question_share": 0.34,
+    "simulation.rate_hz": 512,
+}
 _SCALE = (0, 2, 4, 5, 7, 9, 11, 12)
 _MARGIN_S = 0.1
 
