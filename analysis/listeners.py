@@ -1,5 +1,7 @@
 """A listener's recording, ready for a recipe."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,6 +10,7 @@ from analysis.alignment.records import Alignment, PlacedTrial
 from analysis.alignment.subject import align_subject
 from analysis.cache import Stored, content_hash, step
 from earmark.errors import EarmarkError
+from earmark.records.plan import Trial
 from earmark.study import Study
 
 
@@ -27,6 +30,13 @@ class AlignedListener(Listener):
     def trials(self) -> list[PlacedTrial]:
         """The trials to analyse: those placed in the recording, but not the training."""
         return [placed for placed in self.alignment.trials if not placed.trial.training]
+
+
+def trials_heard(study: Study) -> Iterator[Trial]:
+    """Yield every listener's finished trials, but not the training."""
+    for subject in study.recorded_subjects():
+        with suppress(EarmarkError):  # a bad journal is named when its listener's turn comes
+            yield from (a.trial for a in study.session(subject).kept if not a.trial.training)
 
 
 def open_listener(study: Study, subject: str) -> AlignedListener:

@@ -45,7 +45,9 @@ def add_problems(page: Page, outcomes: Sequence[Outcome], findings: Findings | N
     if not (failed or problems or faults):
         page.notice("Nothing: every trial was found and kept, and no channel was bad.", "good")
     if alignments := _alignments(outcomes):
-        page.table([one.summary() for one in alignments], "Alignment", name="alignment")
+        summaries = [one.summary() for one in alignments]
+        filled = [name for name in summaries[0] if any(s[name] is not None for s in summaries)]
+        page.table(summaries, "Alignment", name="alignment", columns=filled)
         trials = [row for one in alignments for row in one.rows()]
         page.table(trials, "Where each trial lies in its recording", name="trials", folded=True)
     for caption, fault_rows in faults.items():

@@ -18,7 +18,7 @@ from earmark.page import plain_label
 
 Floats = NDArray[np.float64]
 _HEAD, _BAR, _TITLE, _LETTER = 1.15, 0.8, 0.25, 0.065  # inches
-_MARKED = {"marker": "o", "markersize": 2.6, "markerfacecolor": "k", "markeredgewidth": 0.3}
+_MARKED = {"marker": "o", "markersize": 3, "markerfacecolor": "k", "markeredgewidth": 0.3}
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def _draw_head(
         vlim=colours.get_clim(),
         mask=None if marked is None else marked[present],
         mask_params={**_MARKED, "markeredgecolor": "w", "linewidth": 0},
-        sensors=marked is None,
+        sensors=False,  # a dot always means a marked channel
         contours=0,
         show=False,
     )

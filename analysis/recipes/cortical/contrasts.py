@@ -85,6 +85,16 @@ def peak_differences(group: Group, band: Band, pair: tuple[int, int]) -> Map:
     return against_zero(weights[:, pair[0]] - weights[:, pair[1]])
 
 
+def response_power(group: Group) -> Floats:
+    """Return the TRFs' mean square over channels and the peaks' lags, as (listener, condition).
+
+    It is the product of two halves of the trials. A plain square would hold the noise too, and so
+    be larger in a condition that merely has less data.
+    """
+    first, second = (half.first[..., in_peak_lags(group, half)] for half in group.halves)
+    return stats.mean(stats.mean(first * second, 3), 2)
+
+
 def against_zero(values: Floats) -> Map:
     """Test (listener, ...) values, with one FDR over all the other axes."""
     tested = stats.t_test(values)

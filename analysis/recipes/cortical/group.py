@@ -11,6 +11,7 @@ import numpy as np
 from analysis.cache import Stored
 from analysis.recipes.cortical.cleaning import Band
 from analysis.recipes.cortical.listener import Analysed, Best, choose_alphas
+from analysis.recipes.cortical.models import HALVES
 from analysis.recipes.cortical.scoring import Floats, at_best, best_alphas
 from analysis.recipes.cortical.source import settings_of
 from analysis.recordings.channels import Channel
@@ -51,6 +52,7 @@ class Group:
     channels: list[Channel]
     unit: str  # of a TRF
     trfs: dict[Band, Trfs]
+    halves: list[Trfs]  # of the first band, from each half of the trials
     explored: Trfs
     encoding: Correlations
     decoding: Correlations | None
@@ -91,6 +93,7 @@ def gather(study: Study, listeners: Sequence[Analysed], order: Sequence[str]) ->
         channels=list(channels.values()),
         unit="a.u." if settings.cleaning.standardize else listeners[0].steps.source.unit,
         trfs={band: table.trfs(band, models.forward_ms) for band in bands},
+        halves=[table.trfs(bands[0], models.forward_ms, half) for half in HALVES],
         explored=table.trfs(bands[0], models.explore_ms),
         encoding=table.encoding(bands[0]),
         decoding=table.decoding() if models.decode else None,
@@ -124,7 +127,7 @@ class _Table:
         spread[..., own] = values
         return spread
 
-    def trfs(self, band: Band, lags_ms: tuple[float, float]) -> Trfs:
+    def trfs(self, band: Band, lags_ms: tuple[float, float], series: str = "weights") -> Trfs:
         best = choose_alphas(self.study, self.listeners, band)
         stored = [
             one.forward(band, lags_ms, own).get()
@@ -133,7 +136,7 @@ class _Table:
 
         def weights(feature: str, row: int, index: int) -> Floats:
             condition = self.listeners[row].regressors.conditions[index]
-            fitted, columns = stored[row].series("weights")[index], condition.columns_of(feature)
+            fitted, columns = stored[row].series(series)[index], condition.columns_of(feature)
             places = [condition.columns[column][1] for column in columns]
             full = np.full((max(places, default=0) + 1, *fitted.shape[1:]), np.nan)
             full[places] = fitted[columns]

@@ -125,12 +125,12 @@ def models(group: Group, listeners: Sequence[Analysed]) -> str:
     chosen = np.unique(group.encoding.alphas[~np.isnan(group.encoding.alphas)])
     sentences += [
         f"Models were scored by Pearson's r on held-out data, {_folds(settings, listeners)}.",
-        f"The forward λ was the best of {_grid(models.alphas)}{_CONVENTIONS[models.convention]}, "
+        f"The forward λ was {_grid(models.alphas)}{_CONVENTIONS[models.convention]}, "
         f"{_SHARING[models.alpha_per]} (chosen: {listed(f'{alpha:g}' for alpha in chosen)}).",
     ]
     if models.decode:
         sentences.append(
-            f"The backward λ was the best of {_grid(models.backward_alphas)} times the mean "
+            f"The backward λ was {_grid(models.backward_alphas)} times the mean "
             "eigenvalue, for each listener and condition."
         )
     return " ".join(sentences)
@@ -163,7 +163,9 @@ def tests(group: Group, listeners: Sequence[Analysed]) -> str:
         sentences.append(
             f"Conditions were compared in r by a one-way ANOVA{repeated} and paired t-tests "
             "(Bonferroni), and in their TRFs at the peaks by paired t-tests with the false "
-            "discovery rate controlled over channels and peaks (Benjamini-Hochberg)."
+            "discovery rate controlled over channels and peaks (Benjamini-Hochberg). The TRFs' "
+            "power, estimated as the product of the TRFs of odd and even trials, was compared by "
+            "paired t-tests (Bonferroni)."
         )
     return " ".join([*sentences, f"The significance level was {statistics.significance:g}."])
 
@@ -199,5 +201,5 @@ def _lags(lags_ms: tuple[float, float]) -> str:
 
 def _grid(alphas: Sequence[float]) -> str:
     if len(alphas) == 1:
-        return f"the one value {alphas[0]:g}"
-    return f"{len(alphas)} values from {min(alphas):g} to {max(alphas):g}"
+        return f"fixed at {alphas[0]:g}"
+    return f"the best of {len(alphas)} values from {min(alphas):g} to {max(alphas):g}"

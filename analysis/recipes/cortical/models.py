@@ -1,15 +1,14 @@
 """The steps that score and fit a listener's models. Their arrays are series over conditions."""
 
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis.cache import Step, Stored, numbered, step
+from analysis.model_file import file_bytes
 from analysis.recipes.cortical import scoring
 from analysis.recipes.cortical.cleaning import Band, band_label, clean_step
 from analysis.recipes.cortical.regressors import Condition, Regressors
@@ -19,6 +18,7 @@ from analysis.trf.result import TRF
 from earmark.compiled import in_threads
 from earmark.study import Study, random_stream
 
+HALVES = ("first-half", "second-half")
 _FORWARD = {"margin_ms", "penalty", "convention", "average_trials"}
 _FOLDS = {"time_folds", "max_folds"}
 
@@ -48,7 +48,10 @@ class ListenerSteps:
         return self._step("tuning", band, names, self._null(draws), compute=compute)
 
     def forward(self, band: Band, lags_ms: tuple[float, float], alphas: Sequence[float]) -> Step:
-        """Each condition's forward model at its λ: "weights" (column, lag, channel), "file"."""
+        """Each condition's forward model at its λ: "weights" (column, lag, channel) and "file".
+
+        The series named in `HALVES` are the weights from each half of the trials.
+        """
         kind = "forward" if lags_ms == settings_of(self.study).models.forward_ms else "exploratory"
         compute = partial(self._forward, band, lags_ms, alphas)
         return self._step(kind, band, _FORWARD, lags_ms, alphas, compute=compute)
@@ -93,14 +96,21 @@ class ListenerSteps:
         return Stored(_score_arrays(scores))
 
     def _forward(self, band: Band, lags_ms: tuple[float, float], alphas: Sequence[float]) -> Stored:
-        trfs = [
-            scoring.fit_forward(
-                pairs.features, pairs.eeg, settings_of(self.study), lags_ms, [alpha]
-            )
-            for (_, pairs), alpha in zip(self._pairs(band), alphas, strict=True)
-        ]
-        weights = numbered("weights", [trf.weights for trf in trfs])
-        return Stored({"times": trfs[0].times, **weights, **numbered("file", _files(trfs))})
+        settings = settings_of(self.study)
+
+        def fit(job: tuple[Pairs, float]) -> TRF:
+            return scoring.fit_forward(job[0].features, job[0].eeg, settings, lags_ms, [job[1]])
+
+        def fit_each(conditions: Sequence[Pairs]) -> list[TRF]:
+            return list(in_threads(fit, zip(conditions, alphas, strict=True)))
+
+        whole = [pairs for _, pairs in self._pairs(band)]
+        trfs = fit_each(whole)
+        arrays = numbered("weights", [trf.weights for trf in trfs]) | _files(trfs)
+        for half, name in enumerate(HALVES):
+            halves = fit_each([pairs.half(half) for pairs in whole])
+            arrays |= numbered(name, [trf.weights for trf in halves])
+        return Stored({"times": trfs[0].times, **arrays})
 
     def _backward(self, band: Band, draws: int) -> Stored:
         settings = settings_of(self.study)
@@ -114,19 +124,13 @@ class ListenerSteps:
             return scores, scoring.fit_backward(pairs.features, pairs.eeg, settings, [alpha])
 
         scores, trfs = zip(*in_threads(fit, self._pairs(band)), strict=True)
-        return Stored(_score_arrays(scores) | numbered("file", _files(trfs)))
+        return Stored(_score_arrays(scores) | _files(trfs))
+
+
+def _files(trfs: Sequence[TRF]) -> dict[str, NDArray]:
+    return numbered("file", list(map(file_bytes, trfs)))
 
 
 def _score_arrays(scores: Sequence[Scores]) -> dict[str, NDArray]:
     draws, trials = zip(*scores, strict=True)
     return numbered("draws", list(draws)) | numbered("trials", list(trials))
-
-
-def _files(trfs: Sequence[TRF]) -> list[NDArray[np.uint8]]:
-    """Return the bytes of each model's file, so that the results can be saved from the cache."""
-    files = []
-    with tempfile.TemporaryDirectory() as folder:
-        for trf in trfs:
-            trf.save(path := Path(folder, "model.npz"))
-            files.append(np.fromfile(path, np.uint8))
-    return files

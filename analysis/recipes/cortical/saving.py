@@ -6,8 +6,10 @@ from pathlib import Path
 import mne
 
 from analysis.cache import Step
+from analysis.model_file import write_model
 from analysis.recipes.cortical.cleaning import Band
 from analysis.recipes.cortical.listener import Analysed, choose_alphas, final_models
+from analysis.recipes.cortical.models import HALVES
 from analysis.recipes.cortical.source import settings_of
 from analysis.recordings.channels import mne_info
 from earmark.files import whole_file
@@ -27,7 +29,7 @@ def save_models(study: Study, listeners: Sequence[Analysed]) -> list[Path]:
             fitted = one.forward(band, lags_ms, best)
             written += _save_files(study, one, fitted, kind, band)
             if (band, lags_ms) == (first, models.explore_ms):
-                written.append(_save_evoked(study, one, fitted))
+                written += _save_evoked(study, one, fitted)
     for one in listeners if models.decode else ():
         written += _save_files(study, one, one.steps.backward(), "backward", first)
     return written
@@ -43,30 +45,29 @@ def _save_files(
     ending = f"{kind}_{band[0]:g}-{band[1]:g}hz{label}.npz"
     for name, content in zip(names, fitted.get().series("file"), strict=True):
         path = study.results / "models" / f"sub-{listener.subject}_{name}_{ending}"
-        with whole_file(path) as scratch:
-            scratch.write_bytes(content.tobytes())
-        yield path
+        yield write_model(path, content)
 
 
-def _save_evoked(study: Study, listener: Analysed, fitted: Step) -> Path:
+def _save_evoked(study: Study, listener: Analysed, fitted: Step) -> Iterator[Path]:
     settings, stored = settings_of(study), fitted.get()
     feature = settings.features.use[0]
     info = mne_info(listener.repairs.channels, settings.rate_hz)
     info["description"] = "Forward TRFs" + " of simulated data" * listener.steps.source.simulated
-    evokeds = [
-        mne.EvokedArray(
-            _AS_VOLTS * weights[condition.columns_of(feature)].mean(axis=0).T,
-            info,
-            stored.arrays["times"][0],
-            comment=condition.name,
-            nave=len(condition.trials),
-            verbose="error",
-        )
-        for condition, weights in zip(
-            listener.regressors.conditions, stored.series("weights"), strict=True
-        )
-    ]
-    path = study.results / "trfs" / f"sub-{listener.subject}-ave.fif"
-    with whole_file(path) as scratch:
-        mne.write_evokeds(scratch, evokeds, overwrite=True, verbose="error")
-    return path
+    conditions, name = listener.regressors.conditions, f"sub-{listener.subject}-ave.fif"
+    for series in ("weights", *HALVES):
+        halved = series in HALVES
+        evokeds = [
+            mne.EvokedArray(
+                _AS_VOLTS * weights[condition.columns_of(feature)].mean(axis=0).T,
+                info,
+                stored.arrays["times"][0],
+                comment=condition.name,
+                nave=max(len(condition.trials) // (1 + halved), 1),
+                verbose="error",
+            )
+            for condition, weights in zip(conditions, stored.series(series), strict=True)
+        ]
+        path = study.results / "trfs" / (series if halved else "") / name
+        with whole_file(path) as scratch:
+            mne.write_evokeds(scratch, evokeds, overwrite=True, verbose="error")
+        yield path

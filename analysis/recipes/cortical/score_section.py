@@ -59,6 +59,11 @@ def add_scores(page: Page, group: Group) -> None:
     by_trial = table(lambda _, scores: scores.by_trial)
     page.table(by_trial, "Every trial's r", name="scores-by-trial", folded=True)
     _add_channel_scores(page, group)
+    if tuned := [model for model in models if len(model.grid) > 1]:
+        _add_tuning(page, group, tuned)
+
+
+def _add_tuning(page: Page, group: Group, models: Sequence[Model]) -> None:
     page.figure(
         _tuning_figure(group, models),
         "Mean held-out r at each λ that was tried, with its standard error over listeners.",

@@ -42,6 +42,13 @@ class Pairs:
             max_folds=settings.models.max_folds,
         )
 
+    def half(self, which: int) -> "Pairs":
+        """Return every other trial from number 0 or 1 or, of a single trial, half its time."""
+        if len(self.eeg) > 1:
+            return Pairs(self.features[which::2], self.eeg[which::2], self.stimuli[which::2])
+        features, eeg = (np.array_split(one[0], 2)[which] for one in (self.features, self.eeg))
+        return Pairs([features], [eeg], self.stimuli)
+
     def drawn(
         self, settings: CorticalAnalysis, count: int, rng: np.random.Generator
     ) -> list[Sequence[Samples]]:

@@ -1,7 +1,6 @@
 """A study's recordings and stimuli as the recipe's source."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -10,7 +9,7 @@ from analysis.alignment.records import PlacedTrial
 from analysis.alignment.trials import TrialReader
 from analysis.cache import Step, Stored, numbered, step, store_all
 from analysis.features.built import FEATURES, Material, feature_step
-from analysis.listeners import AlignedListener, checked_hash
+from analysis.listeners import AlignedListener, checked_hash, trials_heard
 from analysis.recipes.cortical.source import (
     NO_CONDITION,
     Heard,
@@ -54,7 +53,7 @@ class FeatureSteps:
 
 def store_features(find: FindMaterial, study: Study, workers: Workers) -> None:
     """Compute the features of all that was heard, after checking that the build knows them."""
-    steps, trials, found = FeatureSteps(study, find), list(_trials_heard(study)), []
+    steps, trials, found = FeatureSteps(study, find), list(trials_heard(study)), []
     for name in settings_of(study).features.use:
         where = study.settings_path, "'analysis.features.use'"
         if name not in FEATURES:
@@ -68,12 +67,6 @@ def store_features(find: FindMaterial, study: Study, workers: Workers) -> None:
             )
         found += known
     store_all(found, workers, "Computing features")
-
-
-def _trials_heard(study: Study) -> Iterator[Trial]:
-    for subject in study.recorded_subjects():
-        with suppress(EarmarkError):  # a bad journal is named when its listener's turn comes
-            yield from (a.trial for a in study.session(subject).kept if not a.trial.training)
 
 
 def study_source(study: Study, listener: AlignedListener, steps: FeatureSteps) -> Source:

@@ -93,13 +93,14 @@ def _draw_means(axes: Axes, group: Group, times: Floats, trfs: Floats) -> None:
 
 
 def _mark_lags(panels: Sequence[Axes], group: Group, trfs: Trfs, channels: Sequence[int]) -> None:
-    low, high = panels[0].get_ylim()
+    (low, high), half = panels[0].get_ylim(), 500 / group.settings.rate_hz
     for axes, channel in zip(panels, channels, strict=True):
         for index in range(len(group.conditions)):
             p = against_zero(trfs.first[:, index, channel]).p
             times = trfs.times_ms[p < group.settings.statistics.significance]
-            level = np.full(len(times), low - 0.035 * index * (high - low))
-            axes.plot(times, level, "s", markersize=1.8, color=line_style(index)["color"])
+            level = np.full(len(times), low - 0.04 * index * (high - low))
+            axes.hlines(level, times - half, times + half, line_style(index)["color"], linewidth=2)
+        axes.set_xlim(trfs.times_ms[0], trfs.times_ms[-1])
 
 
 def _draw_effects(axes: Axes, group: Group, times: Floats, trfs: Floats) -> None:

@@ -13,7 +13,6 @@ from analysis.recipes.cortical.contrasts import Rows
 from analysis.recipes.cortical.group import Group
 from analysis.recordings.channels import Channel
 from analysis.report import counted
-from analysis.statistics import Floats
 from earmark.page import Page
 
 _CHANNELS_INSTEAD = 3
@@ -32,9 +31,12 @@ def add_trfs(page: Page, group: Group) -> None:
         page.heading("Differences between conditions", 3)
         for band in group.trfs:
             _add_differences(page, group, band)
-        caption = f"The TRFs' {_rms_label(group)}, averaged over channels: paired t-tests"
-        rows = contrasts.pair_rows(group, stats.mean(_rms(group), 2))
-        page.table(rows, caption, name="trf-rms-tests")
+        caption = (
+            f"The TRFs' power over {_peak_lags(group)} and all channels, as the product of two "
+            "halves of the trials: paired t-tests"
+        )
+        rows = contrasts.pair_rows(group, contrasts.response_power(group))
+        page.table(rows, caption, name="trf-power-tests")
     if further:
         page.heading("Further features", 3)
     for feature in further:
@@ -85,14 +87,8 @@ def _add_feature(page: Page, group: Group, feature: str, name: str) -> None:
     )
 
 
-def _rms(group: Group) -> Floats:
-    """Return shape (listener, condition, channel)."""
-    trfs = group.trfs[group.band]
-    return np.sqrt(stats.mean(trfs.first[..., contrasts.in_peak_lags(group, trfs)] ** 2, 3))
-
-
-def _rms_label(group: Group) -> str:
-    return "RMS over {:g}–{:g} ms".format(*group.settings.statistics.peaks_ms)
+def _peak_lags(group: Group) -> str:
+    return "{:g}–{:g} ms".format(*group.settings.statistics.peaks_ms)
 
 
 def _add_peak_maps(page: Page, group: Group) -> None:
@@ -114,7 +110,7 @@ def _add_peak_maps(page: Page, group: Group) -> None:
         Maps(at_peaks, titles, f"TRF ({group.unit})"),
         Maps(rms[:, None], ["RMS"], f"RMS ({group.unit})", signed=False),
     )
-    caption = f"The TRFs at those peaks, and their {_rms_label(group)} ({_whose(group)})."
+    caption = f"The TRFs at those peaks, and their RMS over {_peak_lags(group)} ({_whose(group)})."
     page.figure(figure, caption, name="trf-topographies", rows=rows)
 
 
@@ -127,7 +123,7 @@ def _add_channels(page: Page, group: Group) -> None:
     caption = f"TRFs at single channels ({band_label(band)}, {_whose(group)})."
     if len(group.subjects) > 1:
         caption += (
-            " Shading is the standard error, and squares mark the lags that differ from zero "
+            " Shading is the standard error, and bars mark the lags that differ from zero "
             f"(t-test, FDR over lags, p < {group.settings.statistics.significance:g})."
             + " Below: Cohen's d between conditions; grey is under 0.5."
             * bool(group.pairs)
