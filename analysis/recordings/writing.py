@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.recordings.recording import PAUSE, Marker
+from earmark.compiled import kernel
 from earmark.files import whole_file, write_text
 
 Blocks = Iterable[NDArray[np.float32]]
@@ -70,16 +71,11 @@ def write_bdf(
     limit = 2**23
     signals = [_signal(name, "uV", _BIOSEMI_STEP_UV, limit, rate) for name in names]
     signals.append(_signal("Status", "Boolean", 1, limit, rate))
-    steps = np.array([_BIOSEMI_STEP_UV] * len(names) + [1], np.float32)[:, None]
+    steps = np.array([_BIOSEMI_STEP_UV] * len(names) + [1], np.float32)
     with whole_file(path) as scratch, scratch.open("wb") as file:
         file.write(_header("\xffBIOSEMI", "24BIT", comment, seconds, signals))
         for block in blocks:
-            words = _records(block / steps, rate, limit, "<i4")
-            # Copied a byte plane at a time, which is far quicker than three bytes at a time.
-            packed = np.empty(words.size * 3, np.uint8)
-            for byte in range(3):
-                packed[byte::3] = words.reshape(-1).view(np.uint8)[byte::4]
-            file.write(packed.data)
+            file.write(_records(block, steps, rate, 3).data)
 
 
 def write_edf(
@@ -98,7 +94,8 @@ def write_edf(
     limit, room = 2**15, 8 + max(map(len, notes.values()), default=0) // 2
     signals = [_signal(name, "uV", _EDF_STEP_UV, limit, rate) for name in names]
     signals.append(_signal("EDF Annotations", "", 1, limit, room))
-    records = (r for block in blocks for r in _records(block / _EDF_STEP_UV, rate, limit, "<i2"))
+    steps = np.full(len(names), _EDF_STEP_UV, np.float32)
+    records = (record for block in blocks for record in _records(block, steps, rate, 2))
     with whole_file(path) as scratch, scratch.open("wb") as file:
         file.write(_header("0", "EDF+C", comment, seconds, signals))
         for second, record in enumerate(records):
@@ -110,10 +107,32 @@ def _write_lines(path: Path, *lines: str) -> None:
     write_text(path, "".join(f"{line}\r\n" for line in lines))
 
 
-def _records(steps: NDArray[np.float32], rate: int, limit: int, kind: str) -> NDArray:
-    """Round a block and cut it into seconds, shape (second, channel, time)."""
-    np.rint(steps, out=steps).clip(-limit, limit - 1, out=steps)
-    return steps.reshape(len(steps), -1, rate).swapaxes(0, 1).astype(kind, order="C")
+def _records(
+    block: NDArray[np.float32], steps: NDArray[np.float32], rate: int, width: int
+) -> NDArray[np.uint8]:
+    """Return a block as integers of `width` bytes, shape (second, channel, byte)."""
+    records = np.empty((block.shape[1] // rate, len(block), rate * width), np.uint8)
+    _encode(np.ascontiguousarray(block, np.float32), steps, rate, records)
+    return records
+
+
+@kernel
+def _encode(
+    block: NDArray[np.float32], steps: NDArray[np.float32], rate: int, records: NDArray[np.uint8]
+) -> None:
+    for second in range(len(records)):
+        for channel in range(len(block)):
+            row, raw = block[channel, second * rate :], records[second, channel]
+            step = steps[channel]
+            # Two loops with fixed strides, so that each is compiled to vector instructions.
+            if len(raw) == 3 * rate:
+                for i in range(rate):
+                    word = np.int32(min(max(np.rint(row[i] / step), -(2**23)), 2**23 - 1))
+                    raw[3 * i], raw[3 * i + 1], raw[3 * i + 2] = word, word >> 8, word >> 16
+            else:
+                for i in range(rate):
+                    word = np.int32(min(max(np.rint(row[i] / step), -(2**15)), 2**15 - 1))
+                    raw[2 * i], raw[2 * i + 1] = word, word >> 8
 
 
 def _signal(name: str, unit: str, step: float, limit: int, count: int) -> list[str]:

@@ -13,7 +13,7 @@ from analysis.recordings.writing import Blocks, write_bdf, write_brainvision, wr
 from analysis.simulation.timeline import Timeline
 from earmark.settings.recording import RecordingSettings
 
-_LABEL = "SIMULATED by Earmark"
+LABEL = "SIMULATED by Earmark"
 _NEUROSCAN = (
     "FP1 FPZ FP2 AF3 AF4 F7 F5 F3 F1 FZ F2 F4 F6 F8 FT7 FC5 FC3 FC1 FCZ FC2 FC4 FC6 FT8 T7 C5 "
     "C3 C1 CZ C2 C4 C6 T8 TP7 CP5 CP3 CP1 CPZ CP2 CP4 CP6 TP8 P7 P5 P3 P1 PZ P2 P4 P6 P8 PO7 PO5 "
@@ -39,11 +39,11 @@ class Amplifier:
     def write(self, path: Path, timeline: Timeline, blocks: Blocks, markers: list[Marker]) -> None:
         rate, seconds = timeline.rate, timeline.samples // timeline.rate
         if self.suffix == ".vhdr":
-            write_brainvision(path, dict.fromkeys(self.labels, "µV"), rate, blocks, markers, _LABEL)
+            write_brainvision(path, dict.fromkeys(self.labels, "µV"), rate, blocks, markers, LABEL)
         elif self.suffix == ".edf":
-            write_edf(path, self.labels, rate, seconds, blocks, markers, _LABEL)
+            write_edf(path, self.labels, rate, seconds, blocks, markers, LABEL)
         else:
-            write_bdf(path, self.labels, rate, seconds, _with_status(blocks, markers, rate), _LABEL)
+            write_bdf(path, self.labels, rate, seconds, _with_status(blocks, markers, rate), LABEL)
 
 
 _BIOSEMI = Amplifier(

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
 from analysis.recordings.channels import Channel
+from earmark.compiled import kernel
 from earmark.settings.simulation import SimulationSettings
 
 # Each peak in turn is centred on these sites.
@@ -17,7 +17,6 @@ _NOISE_WIDTH_M = 0.06
 _OWN_NOISE = 0.3  # the share of a channel's variance that no other has
 _BAD_CHANNEL_GAIN = 8
 _LOWEST_HZ = 0.3
-_PINK_STAGES = 4
 _BLINK_S, _BLINK_UV, _BLINK_WIDTH_M = 0.3, 120.0, 0.04
 
 
@@ -50,9 +49,9 @@ class Background:
         self.bad_channels = [channels[i].name for i in bad]
         mixing = _mixing(channels)
         mixing[bad, bad] += _BAD_CHANNEL_GAIN
-        self._mixing = (settings.noise_uv * mixing).astype(np.float32)
-        self._filter = _pink_filter(rate)
-        self._state = np.zeros((len(self._filter), len(channels), 2))
+        self._corners, gain = _pink_filter(rate)
+        self._state = np.zeros((len(channels), 4))
+        self._mixing = (settings.noise_uv * gain * mixing).astype(np.float32)
         self._offsets = random.normal(0, offset_uv, (len(channels), 1)).astype(np.float32)
         count = random.poisson(settings.blinks_per_minute * samples / rate / 60)
         self._blinks = np.sort(random.integers(0, samples, count))
@@ -62,9 +61,9 @@ class Background:
     def next_block(self, count: int) -> NDArray[np.float32]:
         """Return microvolts, shape (channel, count)."""
         # Uniform numbers are the quickest to draw, and filtering and mixing make them Gaussian.
-        white = self._random.random((len(self._mixing), count), np.float32) - 0.5
-        pink, self._state = signal.sosfilt(self._filter, white, zi=self._state)
-        block = self._mixing @ pink.astype(np.float32)
+        noise = self._random.random((len(self._mixing), count), np.float32)
+        _make_pink(noise, self._corners, self._state)
+        block = self._mixing @ noise
         block += self._offsets
         for start in self._blinks - self._done:
             if -len(self._blink) < start < count:
@@ -99,13 +98,32 @@ def _mixing(channels: Sequence[Channel]) -> NDArray[np.float64]:
     return np.linalg.cholesky((1 - _OWN_NOISE) * shared + _OWN_NOISE * np.eye(len(channels)))
 
 
-def _pink_filter(rate: int) -> NDArray[np.float64]:
-    """Return sections that make 1/f noise of unit variance out of uniform numbers 1 wide.
+def _pink_filter(rate: int) -> tuple[NDArray[np.float64], float]:
+    """Return four poles and zeros in turn, and the gain that gives their noise unit variance.
 
     Poles and zeros that alternate at even steps of log frequency give half of one pole's slope.
     """
-    corners = np.exp(-2 * np.pi * np.geomspace(_LOWEST_HZ, rate / 3, 2 * _PINK_STAGES) / rate)
-    sections = signal.zpk2sos(corners[1::2], corners[::2], 1)
-    impulse = signal.sosfilt(sections, signal.unit_impulse(10 * rate))
-    sections[0, :3] *= math.sqrt(12 / np.sum(impulse**2))
-    return sections
+    corners = np.exp(-2 * np.pi * np.geomspace(_LOWEST_HZ, rate / 3, 8) / rate)
+    impulse = np.full((1, 10 * rate), 0.5, np.float32)
+    impulse[0, 0] += 1
+    _make_pink(impulse, corners, np.zeros((1, 4)))
+    return corners, math.sqrt(12 / np.square(impulse, dtype=float).sum())
+
+
+@kernel
+def _make_pink(
+    noise: NDArray[np.float32], corners: NDArray[np.float64], state: NDArray[np.float64]
+) -> None:
+    """Centre and filter numbers from 0 to 1 in place, several times faster than SciPy can."""
+    p0, z0, p1, z1, p2, z2, p3, z3 = corners
+    for channel in range(len(noise)):
+        row = noise[channel]
+        s0, s1, s2, s3 = state[channel]
+        for i in range(len(row)):
+            a = row[i] - 0.5
+            b = a + s0
+            c = b + s1
+            d = c + s2
+            row[i] = e = d + s3
+            s0, s1, s2, s3 = p0 * b - z0 * a, p1 * c - z1 * b, p2 * d - z2 * c, p3 * e - z3 * d
+        state[channel, 0], state[channel, 1], state[channel, 2], state[channel, 3] = s0, s1, s2, s3

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.alignment.playing import earphone_delay_s
+from analysis.one_thread import one_blas_thread
 from analysis.recordings.recording import spans
 from analysis.simulation.amplifiers import AMPLIFIERS
 from analysis.simulation.head import Background, topographies
-from analysis.simulation.response import Planted, waveform
+from analysis.simulation.response import Planted
 from analysis.simulation.timeline import Timeline, plan_timeline, recorded_markers, sounding
 from analysis.simulation.truth import TrueTrial, Truth, truth_path
 from earmark.errors import EarmarkError
@@ -49,6 +50,7 @@ def session_timeline(study: Study, session: Session) -> Timeline:
     return timeline
 
 
+@one_blas_thread()
 def simulate_listener(study: Study, planted: Planted, subject: str) -> None:
     """Write the recording, and the truth beside it."""
     settings, amplifier = study.settings.simulation, AMPLIFIERS[study.settings.paradigm]
@@ -112,7 +114,7 @@ def _sources(
     rows[:-1] = planted.peaks(study, trial, (samples - heard.at_ear) / rate, timeline.rate)
     if sound:
         times = (samples - heard.at_card) / rate
-        wave = waveform(study.path(trial.stimulus), timeline.rate)
+        wave = planted.sound(study.path(trial.stimulus), timeline.rate)
         rows[-1] = wave.at(times) * (times <= heard.seconds)
     return int(samples[0]), rows
 

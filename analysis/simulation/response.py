@@ -1,7 +1,7 @@
 """The planted response. It shares no code with the recipes' features, which it is there to test."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from itertools import cycle
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from earmark.records.plan import Trial
 from earmark.sound import read_sound, rms
 from earmark.study import Study
 
+_KEPT_BYTES = 300_000_000
 _ENVELOPE_HZ = 500
 _OVERSAMPLING = 4  # enough for straight lines between samples
 _BRAINSTEM_WIDTH_S, _CORTEX_WIDTH_S = 0.0002, 0.012  # standard deviations of the peaks
@@ -39,9 +40,14 @@ class Wave:
     rate: float
     start: float = 0.0
 
-    def at(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
-        steps = (times - self.start) * self.rate
-        return np.interp(steps, np.arange(len(self.samples)), self.samples, 0, 0)
+    def at(self, times: NDArray[np.float64]) -> NDArray[np.float32]:
+        """Join the samples by straight lines. They are evenly spaced, so none need be sought."""
+        steps = (times - self.start) * self.rate + 1
+        before = steps.astype(np.intp)
+        share = (steps - before).astype(np.float32)
+        padded = np.pad(self.samples, 1)
+        low, high = (padded.take(index, mode="clip") for index in (before, before + 1))
+        return low + share * (high - low)
 
 
 @dataclass(frozen=True)
@@ -51,16 +57,29 @@ class Planted:
     latencies_ms: Sequence[float]
     amplitudes_uv: Sequence[float]
     gains: dict[str, float]
+    _waves: dict[tuple, Wave] = field(default_factory=dict)
 
     def peaks(self, study: Study, trial: Trial, times: NDArray[np.float64], rate: int) -> NDArray:
         """Return microvolts, shape (peak, time), at these times after the sound reaches the ear."""
-        total = np.zeros((len(self.latencies_ms), len(times)))
+        total = np.zeros((len(self.latencies_ms), len(times)), np.float32)
         for gain, wave in self._drives(study, trial, rate) if any(self.amplitudes_uv) else ():
             for row, latency, size in zip(
                 total, self.latencies_ms, self.amplitudes_uv, strict=True
             ):
                 row += gain * size * wave.at(times - latency / 1e3)
         return total
+
+    def sound(self, path: Path, rate: int) -> Wave:
+        """Return a sound as the amplifier's own channel for it would have it."""
+        return self._once(_waveform, path, rate)
+
+    def _once(self, make: Callable[..., Wave], *arguments: object) -> Wave:
+        """Listeners hear the same sounds, so keep what is made of them while there is room."""
+        key = (make, *arguments)
+        wave = self._waves.get(key) or make(*arguments)
+        if sum(kept.samples.nbytes for kept in list(self._waves.values())) < _KEPT_BYTES:
+            self._waves[key] = wave
+        return wave
 
     def _drives(self, study: Study, trial: Trial, rate: int) -> list[tuple[float, Wave]]:
         stimulus, paradigm = study.path(trial.stimulus), study.settings.paradigm
@@ -71,14 +90,15 @@ class Planted:
             return [
                 (
                     self.gains["attended" if name == trial.attend else "ignored"],
-                    waveform(path, rate, _BRAINSTEM_WIDTH_S),
+                    self._once(_waveform, path, rate, _BRAINSTEM_WIDTH_S),
                 )
                 for name, path in lines.items()
             ]
         gain = self.gains.get(trial.condition or "", 1.0)
         if paradigm == "av":
-            return [(gain, _envelope(stimulus.with_name(f"{trial.attend}.wav"), _COMPRESSION))]
-        return [(gain, _envelope(stimulus, 1.0))]
+            talker = stimulus.with_name(f"{trial.attend}.wav")
+            return [(gain, self._once(_envelope, talker, _COMPRESSION))]
+        return [(gain, self._once(_envelope, stimulus, 1.0))]
 
 
 def plant(study: Study, conditions: Sequence[str]) -> Planted:
@@ -103,7 +123,7 @@ def plant(study: Study, conditions: Sequence[str]) -> Planted:
     return Planted(latencies, [settings.response * size for size in sizes], gains)
 
 
-def waveform(path: Path, rate: int, width_s: float = 0.0) -> Wave:
+def _waveform(path: Path, rate: int, width_s: float = 0.0) -> Wave:
     """Return as much of a sound as an amplifier at this rate would keep, at the file's unit RMS."""
     samples, own_rate = _unit_sound(path)
     fine = _OVERSAMPLING * rate

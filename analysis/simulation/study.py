@@ -7,7 +7,7 @@ from pathlib import Path
 import tomlkit
 
 from analysis.recordings.formats import format_suffix
-from analysis.simulation.amplifiers import AMPLIFIERS
+from analysis.simulation.amplifiers import AMPLIFIERS, LABEL
 from analysis.simulation.listener import recording_path, session_timeline, simulate_listener
 from analysis.simulation.response import Planted, plant
 from analysis.simulation.truth import truth_path
@@ -20,6 +20,8 @@ from earmark.study import Study
 from earmark.workers import Workers
 
 _USE_A_COPY = "Simulate in a copy, with --out"
+_COMPANIONS = (".eeg", ".vmrk")
+_LABEL_WITHIN = 1000  # bytes
 _NOT_COPIED = ("sessions", "eeg", "results")
 # These describe the lab's own files, and would not fit the simulated ones.
 _OF_THE_LAB = (
@@ -35,8 +37,17 @@ def refuse_real_data(study: Study) -> None:
     subjects = {*study.planned_subjects(), *study.recorded_subjects()}
     ours = {recording_path(study, s) for s in subjects if truth_path(study, s).exists()}
     for path in visible_files(study.eeg):
-        if format_suffix(path) and path not in ours:
+        if format_suffix(path):
+            foreign = path not in ours or not _is_labelled(path)
+        else:
+            foreign = path.suffix.lower() in _COMPANIONS and path.with_suffix(".vhdr") not in ours
+        if foreign:
             raise EarmarkError("this recording was not simulated here", _USE_A_COPY, path)
+
+
+def _is_labelled(path: Path) -> bool:
+    with path.open("rb") as file:
+        return LABEL.encode() in file.read(_LABEL_WITHIN).replace(b"_", b" ")
 
 
 def planted_response(study: Study) -> Planted:

@@ -2,14 +2,16 @@
 
 import shutil
 import warnings
+from importlib import import_module
 
 from analysis.simulation.study import simulate_eeg
 from analysis.simulation.truth import read_truth
+from earmark.scaffold import create_study
 from earmark.settings.editing import change_settings
 from earmark.study import Study
 from earmark.workers import Workers
 from experiment.simulate import simulate_sessions
-from tests.studies import demo_study
+from stimgen.build import build_study
 
 SUBJECTS = ["01", "02"]
 _HARD = {
@@ -18,7 +20,18 @@ _HARD = {
     "simulation.spurious_triggers": 0.05,
     "simulation.doubled_triggers": 0.05,
 }
-_OWN = {"custom": {"simulation.rate_hz": 512}, "sung": {"simulation.rate_hz": 256}}
+_SOURCES = {
+    "bach": {"seconds": 6},
+    "sung": {"songs": 3, "seconds": 4},
+    "av": {"seconds": 3},
+    "custom": {},
+}
+_OWN = {
+    "bach": {"stimuli.vibratos_per_line": 1},
+    "sung": {"simulation.rate_hz": 256},
+    "av": {"stimuli.duration_s": 3},
+    "custom": {"simulation.rate_hz": 512},
+}
 
 
 def simulated(tmp_path_factory, paradigm):
@@ -28,7 +41,12 @@ def simulated(tmp_path_factory, paradigm):
         return Study.open(folder)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        study = demo_study(folder, paradigm, 2, _HARD | _OWN.get(paradigm, {}))
+        demo = import_module(f"stimgen.{paradigm}.demo")
+        create_study(folder, paradigm)
+        demo.write_sources(folder / "sources", **_SOURCES[paradigm])
+        change_settings(folder / "study.toml", demo.SETTINGS | _HARD | _OWN[paradigm])
+        study = Study.open(folder)
+        build_study(study, len(SUBJECTS), Workers())
         change_settings(study.rig_path, {"sound.earphone_delay_ms": 3.0})
         simulate_sessions(study, SUBJECTS)
     simulate_eeg(study, SUBJECTS, Workers())

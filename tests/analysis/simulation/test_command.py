@@ -50,12 +50,11 @@ def test_a_real_study_is_simulated_only_in_a_copy(real, tmp_path, earmark):
     assert "already exists" in earmark("simulate", real.root, "--out", pilot.root, status=1).err
 
 
-def test_a_labs_recording_is_never_replaced(study, earmark):
-    (study.eeg / "sub-01.truth.json").unlink()
-    assert (
-        "sub-01.bdf: this recording was not simulated"
-        in earmark("simulate", study.root, status=1).err
-    )
+@pytest.mark.parametrize("name", ["sub-01.bdf", "sub-01.eeg", "monday.cnt"])
+def test_a_labs_recording_is_never_replaced(study, earmark, name):
+    (study.eeg / name).write_bytes(b"the lab's own")
+    error = earmark("simulate", study.root, status=1).err
+    assert f"{name}: this recording was not simulated" in error
 
 
 def test_a_bad_setting_names_the_original_and_leaves_no_copy(study, tmp_path, earmark):

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 import soxr
-from scipy import linalg, signal
+from scipy import linalg, ndimage, signal
 
 from analysis.alignment.subject import align_subject
 from analysis.alignment.trials import TrialReader
@@ -79,8 +79,8 @@ def test_cortical_peaks_topographies_and_gains(tmp_path_factory, tmp_path, parad
         track = f"stimuli/{placed.trial.item}/{placed.trial.attend or placed.trial.condition}.wav"
         sound, rate = read_sound(study.path(track))
         power = soxr.resample((sound / rms(sound)) ** 2, rate, 250)
-        level = np.convolve(power, [0.25, 0.5, 0.25], "same").clip(0)
-        envelope = np.pad(level ** (0.15 if paradigm == "av" else 0.5), 100)
+        level = ndimage.gaussian_filter1d(np.pad(power, 100), 1).clip(0)
+        envelope = level ** (0.15 if paradigm == "av" else 0.5)
         for source, latency in zip(sources.T, truth.latencies_ms, strict=True):
             lag = signal.correlate(source, envelope).argmax() - len(envelope) + 1
             assert abs(4 * lag - latency) <= 4
