@@ -12,14 +12,13 @@ from numpy.typing import NDArray
 
 from analysis.matlab import read_matlab
 from analysis.recordings.channels import Channel, describe
-from analysis.recordings.recording import Position, Signal
+from analysis.recordings.recording import HEAD_RADIUS_M, Position, Signal
 from earmark.errors import EarmarkError
 from earmark.files import visible_files
 from earmark.settings.recording import RecordingSettings
 
 # chanlocs gives directions from the middle of the head, which is above MNE's origin.
 HEAD_CENTRE_M = np.array([0, 0, 0.04])
-_HEAD_RADIUS_M = 0.095
 _FILE_NAME = re.compile(r"data(sub|stim)[-_]?(\d*)\.mat")
 _SAVE_AS_CND = "Save it as the CND format lays down"
 
@@ -192,7 +191,7 @@ def _position(place: dict[str, Any]) -> Position | None:
     direction = np.concatenate([-y.astype(float), x, z]).astype(float)
     if len(direction) != 3 or not 0 < np.linalg.norm(direction) < np.inf:
         return None
-    x, y, z = (HEAD_CENTRE_M + _HEAD_RADIUS_M * direction / np.linalg.norm(direction)).tolist()
+    x, y, z = (HEAD_CENTRE_M + HEAD_RADIUS_M * direction / np.linalg.norm(direction)).tolist()
     return x, y, z
 
 

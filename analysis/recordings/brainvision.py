@@ -49,9 +49,11 @@ class BrainVisionRecording(Recording):
         promised = _number(common.get("datapoints", "0"), "DataPoints", path)
         interval_us = _number(common.get("samplinginterval"), "SamplingInterval", path)
         super().__init__(path, 1e6 / max(interval_us, 1e-6), samples, signals)
-        last_marker = max((marker.sample for marker in self.markers()), default=0)
-        if max(promised, last_marker) > samples or (rest and self._by_channel):
-            raise damaged(self._data, f"the file is cut off after {samples / self.rate:g} s")
+        last_marker = max((marker.sample for marker in self._all_markers()), default=0)
+        if rest or max(promised, last_marker) > samples:
+            self.cut_off = f"{self._data.name} is cut off after {samples / self.rate:g} s"
+            if self._by_channel:  # nothing then tells where each channel begins
+                raise damaged(path, self.cut_off)
 
     def read(self, picks: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
         picks = list(picks)
@@ -73,6 +75,9 @@ class BrainVisionRecording(Recording):
         return run(start * width, (stop - start) * width).reshape(-1, width).T[picks]
 
     def markers(self) -> list[Marker]:
+        return [marker for marker in self._all_markers() if marker.sample <= self.samples]
+
+    def _all_markers(self) -> list[Marker]:
         markers = []
         for key, entry in _read_sections(self._marks).get("marker infos", {}).items():
             kind, text, position, *_ = [*entry.split(","), "", ""]

@@ -68,11 +68,12 @@ class EdfRecording(Recording):
         present = (path.stat().st_size - self._header_bytes) // self._record_bytes
         promised = _numbers([top[236:244].decode("latin-1")], "number of records", path)[0]
         if present < promised:
-            raise damaged(
-                path,
+            self.cut_off = (
                 f"the file is cut off: it holds {present * self._record_s:g} s of the "
-                f"{promised * self._record_s:g} s that its header promises",
+                f"{promised * self._record_s:g} s that its header promises"
             )
+            if not present:
+                raise damaged(path, self.cut_off)
         return present
 
     def read(self, picks: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:

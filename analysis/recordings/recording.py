@@ -13,8 +13,9 @@ from earmark.errors import EarmarkError
 
 MAX_CHANNELS = 1024
 MAX_RATE_HZ = 200_000
+HEAD_RADIUS_M = 0.095
 PAUSE = "boundary"  # the text of a marker before which time is missing, as in EEGLAB
-_COPY_AGAIN = "Copy it again from the recording computer"
+COPY_AGAIN = "Copy it again from the recording computer"
 _SCAN_SAMPLES = 1 << 17
 _VOLTS = {
     **{"v": 1.0, "volt": 1.0, "mv": 1e-3, "millivolt": 1e-3, "nv": 1e-9, "nanovolt": 1e-9},
@@ -43,6 +44,8 @@ class Recording(ABC):
 
     # Whether a marker is put at the first sample after its event, rather than at its own time.
     marks_on_samples = True
+    # How it shows that the file's end is missing. What comes before can still be read.
+    cut_off: str | None = None
 
     def __init__(self, path: Path, rate: float, samples: int, signals: Sequence[Signal]) -> None:
         if not 0 < rate <= MAX_RATE_HZ:
@@ -95,7 +98,7 @@ def volts_per(unit: str) -> float | None:
 
 
 def damaged(path: Path, cause: str) -> EarmarkError:
-    return EarmarkError(cause, _COPY_AGAIN, path)
+    return EarmarkError(cause, COPY_AGAIN, path)
 
 
 def check_channel_count(count: int, path: Path) -> None:

@@ -10,7 +10,14 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.recordings.recording import Marker, Recording, Signal, damaged, read_bytes
+from analysis.recordings.recording import (
+    HEAD_RADIUS_M,
+    Marker,
+    Recording,
+    Signal,
+    damaged,
+    read_bytes,
+)
 from earmark.errors import EarmarkError
 from earmark.names import inside
 
@@ -24,11 +31,18 @@ _PROBE_SAMPLES = 2000
 class MneRecording(Recording):
     def __init__(self, path: Path, raw: mne.io.BaseRaw, form: str) -> None:
         self._raw, self._form = raw, form
+        # MNE lays Neuroscan's flat map of the electrodes on a sphere of radius 1.
+        metres = HEAD_RADIUS_M if form == "Neuroscan" else 1.0
         signals = [
-            Signal(channel["ch_name"], kind, _position(channel["loc"][:3]))
+            Signal(channel["ch_name"], kind, _position(metres * channel["loc"][:3]))
             for channel, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True)
         ]
         super().__init__(path, raw.info["sfreq"], int(raw.n_times), signals)
+        beside = {entry.resolve() for entry in path.parent.iterdir()}
+        if any(part.resolve() not in beside for part in self.parts):
+            raise EarmarkError(
+                "it keeps its samples in another folder", "Save it again, all in one folder", path
+            )
         self.read([0], self.samples - 1, self.samples)  # fails now if the file is cut off
 
     def read(self, picks: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:

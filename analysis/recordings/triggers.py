@@ -12,14 +12,16 @@ from earmark.errors import EarmarkError
 from earmark.settings.recording import RecordingSettings
 
 MAX_TRIGGERS = 200_000
+_ANALOGUE_SHARE = 0.1  # a line that changes at more of its samples than this is not digital
 _NEW_EPOCH_BIT = 1 << 16  # BioSemi raises it when saving goes on after a pause
-_CODE = r"[\s/_:#]*(\d{1,5})(?:\.0*)?"
+_CODE = r"[\s/_:#]*(\d{1,5})(?:\.0*)?(?:_on)?"
 _STIMULUS = re.compile(
     r"(?:(?:stimulus|stim|trigger|trig|event|marker|comment|code|condition|s|t|m)[\s/_]*){0,2}"
     + _CODE
 )
 _RESPONSE = re.compile(r"(?:response/)?r" + _CODE)
 _PAUSE = re.compile(r"(?:bad |edge )?boundary|new segment/?|bad_acq_skip")
+_Coded = list[tuple[float, int]]  # samples and codes
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def read_triggers(recording: Recording, settings: RecordingSettings) -> Recorded
     pick = trigger_channel(recording, settings)
     if pick is not None:
         samples, levels = recording.levels(pick)
-        if len(samples) > recording.samples / 2:
+        if np.count_nonzero(np.diff(levels & mask)) > _ANALOGUE_SHARE * recording.samples:
             levels = _above_half(levels)
         pauses += samples[1:][np.diff(levels & _NEW_EPOCH_BIT) > 0].tolist()
         wired = mask & ~int(np.bitwise_and.reduce(levels))  # loose wires sit high throughout
@@ -85,13 +87,24 @@ def _above_half(levels: NDArray[np.int64]) -> NDArray[np.int64]:
 
 def _coded(markers: list[Marker], mask: int) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """Response markers count only where there are no others, as when the cable is in that port."""
-    for pattern in (_STIMULUS, _RESPONSE):
-        found = sorted(
-            (marker.sample, code)
+    stimuli, responses = (
+        [
+            (marker.sample, int(match[1]))
             for marker in markers
             if (match := pattern.fullmatch(marker.text.strip().lower()[:40]))
-            and (code := int(match[1]) & mask)
-        )
-        if found:
+        ]
+        for pattern in (_STIMULUS, _RESPONSE)
+    )
+    for coded in (_rejoined(stimuli, responses), stimuli, responses):
+        if found := sorted((sample, code & mask) for sample, code in coded if code & mask):
             break
     return np.array([f[0] for f in found], np.float64), np.array([f[1] for f in found], np.int64)
+
+
+def _rejoined(stimuli: _Coded, responses: _Coded) -> _Coded:
+    """Undo a recorder's setting that marks a code's upper four bits as a response of their own."""
+    lower, upper = dict(stimuli), dict(responses)
+    together = lower.keys() & upper.keys()
+    if 2 * len(together) <= len(upper) or max(code for _, code in stimuli + responses) > 15:
+        return []
+    return [(sample, lower.get(sample, 0) + 16 * upper.get(sample, 0)) for sample in lower | upper]

@@ -21,7 +21,11 @@ class XdfRecording(Recording):
     marks_on_samples = False
 
     def __init__(self, path: Path, stream_name: str | None) -> None:
-        streams = index_streams(path)
+        streams, whole = index_streams(path)
+        if not whole:
+            self.cut_off = "the file is cut off before its end"
+            if all(stream.is_markers for stream in streams):
+                raise damaged(path, self.cut_off)
         self._stream = _eeg_stream(streams, stream_name, path)
         self._starts = np.cumsum([0, *map(len, self._stream.stamps)])
         signals, volts = zip(*_channels(self._stream), strict=True)

@@ -46,8 +46,10 @@ class Stream:
         return self.dtype is None or self.rate == 0
 
 
-def index_streams(path: Path) -> list[Stream]:
+def index_streams(path: Path) -> tuple[list[Stream], bool]:
+    """Return the streams that have samples, and whether the file's last chunk is whole."""
     streams: dict[bytes, Stream] = {}
+    whole = True
     with path.open("rb") as file:
         if file.read(4) != b"XDF:":
             raise damaged(path, "the file does not begin as XDF files do")
@@ -61,11 +63,13 @@ def index_streams(path: Path) -> list[Stream]:
                 elif tag == _CLOCK_OFFSET:
                     time, value = struct.unpack("<dd", body)
                     streams[key].clock.append((len(streams[key].chunks), time, value))
+        except EOFError:
+            whole = False
         except EarmarkError:
             raise
         except (ValueError, LookupError, struct.error, ElementTree.ParseError):
             raise damaged(path, f"the file is damaged before byte {file.tell()}") from None
-    return [stream for stream in streams.values() if stream.chunks]
+    return [stream for stream in streams.values() if stream.chunks], whole
 
 
 def values(stream: Stream, body: bytes) -> NDArray:
@@ -79,7 +83,7 @@ def _chunks(file: BinaryIO, path: Path) -> Iterator[tuple[int, int, bytes]]:
     while first := file.read(1):
         prefix = first + file.read(first[0])
         if len(prefix) <= first[0] or _length(prefix, 0)[0] > size - file.tell():
-            raise damaged(path, "the file is cut off before its end")
+            raise EOFError
         offset, content = file.tell(), file.read(_length(prefix, 0)[0])
         yield struct.unpack_from("<H", content)[0], offset + 2, content[2:]
 

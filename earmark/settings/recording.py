@@ -82,6 +82,11 @@ class RecordingSettings(Section):
         description="Ours: keep trials in which the sound card ran out of samples, though what "
         "followed may have been heard late.",
     )
+    keep_cut_off: bool = Field(
+        False,
+        description="Read what there is of a BDF, EDF, BrainVision or XDF file whose end is "
+        "missing, as when the recording computer crashed.",
+    )
     cnt_bits: Literal[16, 32] | None = Field(
         None,
         description="The size of a Neuroscan file's samples. If not set, the samples tell.",

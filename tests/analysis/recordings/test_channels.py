@@ -61,6 +61,13 @@ def test_a_real_biosemi_file(data):
     ]
 
 
+def test_positions_from_a_real_neuroscan_file_are_in_metres(data):
+    recording = open_recording(data / "eeg_vendor" / "scan41_short.cnt", DEFAULT)
+    scalp = [c.position for c in recording_channels(recording, DEFAULT).values() if c.kind == "eeg"]
+    assert len(scalp) == 126
+    assert np.median(np.linalg.norm(scalp, axis=1)) == pytest.approx(0.095, abs=0.01)
+
+
 def test_bits_that_switch_a_sample_apart_make_one_pulse():
     line = np.array([5, 5, 0, 8, 9, 9, 1, 0, 3, 0, 4, 4, 2, 2, 0, 6])
     onsets, codes = pulse_onsets(np.arange(len(line)), line)
@@ -70,6 +77,7 @@ def test_bits_that_switch_a_sample_apart_make_one_pulse():
 def test_status_is_masked_before_its_edges_are_found(tmp_path):
     status = np.full(200, 0x10FF80)  # bit 7 is not wired either
     status[50:] |= 1 << 22  # the battery runs low
+    status[::2] |= 1 << 12  # a loose wire flickers
     status[120:130] |= 1 << 16
     status[48:54] |= 9
     write_bdf(tmp_path / "a.bdf", ["Cz"], 100, 2, [np.float32([np.zeros(200), status])], "")
@@ -93,6 +101,24 @@ def test_markers_as_programs_word_them(tmp_path):
     write_edf(tmp_path / "a.edf", ["Cz"], 100, 1, [np.zeros((1, 100), "f4")], markers, "")
     triggers = read_triggers(open_recording(tmp_path / "a.edf", DEFAULT), DEFAULT)
     assert triggers.codes.tolist() == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize(
+    ("marked", "codes"),
+    [
+        (
+            [(1, "S  3"), (5, "S  9"), (5, "R 12"), (8, "R 15"), (9, "S 10"), (9, "R 12")],
+            [3, 201, 240, 202],
+        ),
+        ([(1, "S  3"), (5, "S  9"), (6, "R  1")], [3, 9]),
+        ([(1, "R  3_on"), (2, "R  3_off"), (5, "R201_on")], [3, 201]),
+    ],
+)
+def test_however_a_recorder_sorts_bits_into_stimuli_and_responses(tmp_path, marked, codes):
+    markers = [Marker(*marker) for marker in marked]
+    write_edf(tmp_path / "a.edf", ["Cz"], 100, 1, [np.zeros((1, 100), "f4")], markers, "")
+    triggers = read_triggers(open_recording(tmp_path / "a.edf", DEFAULT), DEFAULT)
+    assert triggers.codes.tolist() == codes
 
 
 @pytest.mark.parametrize(

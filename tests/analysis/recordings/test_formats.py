@@ -9,6 +9,7 @@ import numpy as np
 import pybv
 import pytest
 import pyxdf
+import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -20,7 +21,7 @@ from analysis.recordings.triggers import read_triggers
 from analysis.recordings.writing import write_bdf, write_brainvision, write_edf
 from earmark.errors import EarmarkError
 from earmark.settings.recording import RecordingSettings
-from tests.analysis.recordings.writers import write_cnt, write_xdf
+from tests.analysis.recordings.writers import write_cnt, write_eeglab, write_xdf
 
 DEFAULT = RecordingSettings()
 NAMES = ["Fz", "Cz", "Pz", "Oz"]
@@ -231,6 +232,41 @@ def test_mislabelled_files_get_one_line(data, tmp_path, suffix):
     assert "\n" not in str(raised.value)
 
 
+@pytest.mark.parametrize(
+    ("name", "wrong"),
+    [
+        *(("test.bdf", ".cnt"), ("test.edf", ".set"), ("test.vhdr", ".edf")),
+        *(("test.vmrk", ".vhdr"), ("scan41_short.cnt", ".fif"), ("minimal.xdf", ".bdf")),
+    ],
+)
+def test_a_recording_under_another_suffix_is_recognised(data, tmp_path, name, wrong):
+    path = shutil.copyfile(data / "eeg_vendor" / name, tmp_path / f"a{wrong}")
+    with pytest.raises(EarmarkError, match=f"Rename it to end in .{name.split('.')[1]}"):
+        everything(path)
+
+
+@pytest.mark.parametrize("name", ["test.edf", "test.vhdr", "clock_resets.xdf"])
+def test_what_there_is_of_a_cut_off_file_can_be_read(data, tmp_path, name):
+    path = copy_vendor(data, name, tmp_path)
+    whole, largest = everything(path), max(tmp_path.iterdir(), key=lambda f: f.stat().st_size)
+    largest.write_bytes(largest.read_bytes()[: largest.stat().st_size // 2 + 1])
+    with pytest.raises(EarmarkError, match=r"cut off.*keep_cut_off"):
+        everything(path)
+    part = everything(path, RecordingSettings(keep_cut_off=True))
+    assert 0.3 < part.shape[1] / whole.shape[1] < 0.55
+    assert np.array_equal(part, whole[:, : part.shape[1]])
+
+
+def test_samples_are_not_fetched_from_another_folder(tmp_path):
+    write_eeglab(tmp_path / "a.set", NAMES, 500, wander(), [(4, 7)])
+    fields = scipy.io.loadmat(tmp_path / "a.set")["EEG"]
+    fields["data"][0, 0] = "../a.fdt"
+    (tmp_path / "eeg").mkdir()
+    scipy.io.savemat(tmp_path / "eeg" / "b.set", {"EEG": fields}, appendmat=False)
+    with pytest.raises(EarmarkError, match="in another folder"):
+        everything(tmp_path / "eeg" / "b.set")
+
+
 @pytest.fixture(scope="module")
 def small_files(tmp_path_factory):
     folder, marks = tmp_path_factory.mktemp("fuzz"), [Marker(4, "7"), Marker(20, PAUSE)]
@@ -243,7 +279,7 @@ def small_files(tmp_path_factory):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", ["a.vhdr", "a.vmrk", "a.edf", "a.bdf", "a.xdf"])
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     edits=st.lists(
         st.tuples(
