@@ -19,18 +19,19 @@ def session_recordings(study: Study, subject: str) -> list[Path]:
     """Return the files named for a listener, and those of nobody's name that match the journal."""
     by_subject, settings = recordings_by_subject(study), study.settings.recording
     paths, nameless = list(by_subject.get(subject, [])), by_subject.get(None, [])
-    session = study.session(subject) if nameless else None
+    refusals = []
     for path in nameless:
-        with suppress(EarmarkError):
-            assert session
+        try:
             file = file_triggers(open_recording(path, settings), settings)
-            match_file(file, session, settings, other_sessions(study, subject))
+            others = other_sessions(study, subject)
+            match_file(file, study.session(subject), settings, others, named=False)
             paths.append(path)
+        except EarmarkError as error:
+            refusals.append(f"{path.name}: {error.cause}")
     if not paths:
-        others = ", ".join(path.name for path in nameless[:5])
         raise EarmarkError(
             f"there is no recording of sub-{subject}"
-            + (f" (by name or triggers; nobody's name is on {others})" if others else ""),
+            + (f" by name, nor by triggers ({'; '.join(refusals[:3])})" if refusals else ""),
             f"Copy it here as sub-{subject} with its own suffix ({', '.join(SUFFIXES)}), or "
             "list it in files under [recording] in study.toml",
             study.eeg,

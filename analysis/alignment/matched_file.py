@@ -114,10 +114,13 @@ def match_file(
     session: Session,
     settings: RecordingSettings,
     others: Iterable[Session] = (),
+    *,
+    named: bool = True,
 ) -> MatchedFile:
     """Match a recording to a session, or refuse it.
 
     `others`, the other listeners' sessions, are read only if the file does not say whose it is.
+    Where one of them fits just as well, only a file that is `named` for this listener is taken.
     """
     if not len(file.triggers.codes):
         raise EarmarkError(
@@ -136,6 +139,9 @@ def match_file(
             rival = _Comparison(file, other, settings).matcher.chains(limit=1)
             if _longest(rival) > max(_longest(chains), _CONVINCING):
                 raise _belongs_to(other.header.subject, subject, file.path)
+            if not named and _longest(rival) == _longest(chains) > 0:
+                cause = f"its triggers fit sub-{other.header.subject} as well as sub-{subject}"
+                raise EarmarkError(cause, _CHECK_OWNER, file.path)
     strays = [chain for chain in chains if not comparison.is_credible(chain)]
     chains = sorted(set(chains) - set(strays), key=lambda chain: chain.recorded[0])
     matched = sum(map(len, chains))

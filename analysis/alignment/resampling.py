@@ -6,13 +6,14 @@ rate, what would alias. soxr and SciPy take no fractional start, and are slower 
 
 import functools
 import math
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis.recordings.recording import spans
-from earmark.compiled import kernel
+from earmark.compiled import in_threads, kernel
 
 WIDEST_BAND = 0.45  # of the lower of the two rates
 _STOP_DB = 80
@@ -37,10 +38,16 @@ def resample(
     half = table.shape[1] // 2
     out = np.empty((count, channels), np.float32)
     rows = math.ceil(max(_BLOCK_VALUES / channels, 16 * half) / max(step, 1))
-    for row, stop in spans(0, count, rows):
-        first = math.floor(start + row * step) - half
-        block = source(first, math.floor(start + (stop - 1) * step) + half + 2)
-        _interpolate(block, start + row * step - first, step, table, out[row:stop])
+
+    def pieces() -> Iterator[Callable[[], None]]:
+        """Read in the calling thread alone, as MNE's readers cannot be shared."""
+        for row, stop in spans(0, count, rows):
+            first = math.floor(start + row * step) - half
+            block = source(first, math.floor(start + (stop - 1) * step) + half + 2)
+            within = start + row * step - first
+            yield functools.partial(_interpolate, block, within, step, table, out[row:stop])
+
+    list(in_threads(operator.call, pieces()))
     return out
 
 

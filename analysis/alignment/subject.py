@@ -63,7 +63,7 @@ def _match_files(
 ) -> tuple[list[MatchedFile], list[Channel], list[str]]:
     """Match every file that can be, and return the channels that those have in common."""
     settings = study.settings.recording
-    matches, described, failures = [], [], []
+    matches, described, failures, notes = [], [], [], []
     for path in session_recordings(study, subject):
         try:
             recording = open_recording(path, settings)
@@ -71,11 +71,13 @@ def _match_files(
             file = file_triggers(recording, settings)
             matches.append(match_file(file, session, settings, other_sessions(study, subject)))
             described.append(channels)
+            if recording.cut_off:
+                notes.append(f"{path.name} was used as far as it goes: {recording.cut_off}.")
         except EarmarkError as error:
             failures.append((path, error))
     if not matches:
         raise max(failures, key=lambda f: f[0].stat().st_size if f[0].exists() else 0)[1]
-    notes = [f"{path.name} was not used: {error.cause}." for path, error in failures]
+    notes += [f"{path.name} was not used: {error.cause}." for path, error in failures]
     counts = Counter(channel.name.casefold() for channels in described for channel in channels)
     common = [
         channel for channel in described[0] if counts[channel.name.casefold()] == len(matches)

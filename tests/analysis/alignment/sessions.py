@@ -15,6 +15,15 @@ from earmark.records.journal import Session
 from earmark.records.plan import Trial
 from earmark.settings.recording import RecordingSettings
 
+FAULTS = {"lost": 0.05, "spurious": 0.05, "doubled": 0.05}
+DESIGNS = {
+    "usual": {},
+    "starts and ends alone": {"marks_s": 1000, "presses": 0},
+    "short": {"seconds": 2.5, "presses": 0},
+    "strictly periodic": {"seconds": 60, "presses": 0, "paced": False},
+    "repeated and resumed": {"runs": ([1, 2, 2, 3, 4], [4, 5, 6, 7], [7], [7, 8, 9, 10, 11, 12])},
+}
+
 
 def journal(
     seed=0,

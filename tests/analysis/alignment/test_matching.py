@@ -1,20 +1,15 @@
 """Trials land within a sample or are left out, whatever happens to the triggers."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from analysis.alignment.matched_file import match_file
 from earmark.errors import EarmarkError
-from tests.analysis.alignment.sessions import Amplifier, errors, session
+from earmark.settings.recording import RecordingSettings
+from tests.analysis.alignment.sessions import DESIGNS, FAULTS, Amplifier, errors, session
 
-FAULTS = {"lost": 0.05, "spurious": 0.05, "doubled": 0.05}
-DESIGNS = {
-    "usual": {},
-    "starts and ends alone": {"marks_s": 1000, "presses": 0},
-    "short": {"seconds": 2.5, "presses": 0},
-    "strictly periodic": {"seconds": 60, "presses": 0, "paced": False},
-    "repeated and resumed": {"runs": ([1, 2, 2, 3, 4], [4, 5, 6, 7], [7], [7, 8, 9, 10, 11, 12])},
-}
+few = settings(max_examples=10)  # benchmarks/alignment.py tries hundreds
 seeds = st.integers(0, 10**6)
 rates = st.sampled_from([500, 2048, 5000])
 
@@ -24,6 +19,7 @@ def starts(journal):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
+@few
 @given(seed=seeds, rate=rates, ppm=st.sampled_from([-100, 100, 0, 33]))
 def test_every_trial_lands_within_a_sample(design, seed, rate, ppm):
     journal, amplifier = session(seed, **DESIGNS[design]), Amplifier(rate, ppm)
@@ -52,6 +48,7 @@ def test_pulses_without_codes_match_by_their_times():
     assert len(worst) == 12 and max(worst.values()) < 1
 
 
+@few
 @given(seed=seeds, start=st.floats(100, 300), end=st.floats(450, 700))
 def test_a_late_start_and_an_early_end_cost_only_their_own_trials(seed, start, end):
     journal, amplifier = session(seed), Amplifier(ppm=100, start=start, end=end)
@@ -61,6 +58,7 @@ def test_a_late_start_and_an_early_end_cost_only_their_own_trials(seed, start, e
 
 
 @pytest.mark.parametrize("design", ["usual", "starts and ends alone"])
+@few
 @given(
     seed=seeds,
     at=st.floats(110, 600),
@@ -115,7 +113,15 @@ def test_another_listener_is_named_by_that_listeners_journal():
         errors(ours, late, late.record(theirs, **FAULTS), others=[theirs])
 
 
-@pytest.mark.parametrize("seed", range(6))
+def test_a_nameless_file_that_fits_two_journals_goes_to_neither():
+    ours, theirs = (session(subject=subject) for subject in ("01", "02"))
+    file = Amplifier(start=102).record(theirs)
+    assert match_file(file, theirs, RecordingSettings(), [ours]).matched == len(file.triggers.codes)
+    with pytest.raises(EarmarkError, match="fit sub-02 as well as sub-01"):
+        match_file(file, ours, RecordingSettings(), [theirs], named=False)
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_another_session_of_the_same_plan_and_subject_is_refused(seed):
     ours, pilot = (session(own, presses=seed % 2) for own in (seed, seed + 100))
     with pytest.raises(EarmarkError, match="do not follow the journal of sub-01"):

@@ -101,6 +101,18 @@ def test_files_can_be_listed_but_not_outside_the_study(study):
         align_subject(changed(study, {"recording.files": {"1": ["../a.bdf"]}}), "01")
 
 
+def test_a_cut_off_file_is_named_and_used_only_if_asked(study):
+    cut = round(align_subject(study, "01").trials[4].onset / 512) + 1
+    content = (study.eeg / "sub-01.bdf").read_bytes()
+    (study.eeg / "sub-01.bdf").unlink()
+    (study.eeg / "monday.bdf").write_bytes(content[: 68 * 256 + cut * 67 * 512 * 3 + 99])
+    with pytest.raises(EarmarkError, match=rf"monday\.bdf: the file is cut off: it holds {cut} s"):
+        align_subject(study, "01")
+    alignment = align_subject(changed(study, {"recording.keep_cut_off": True}), "01")
+    assert [trial.trial for trial in alignment.left_out] == [5, 6]
+    assert "as far as it goes" in alignment.notes[0] and worst_error(study, alignment) < 1
+
+
 def test_swapped_recordings_are_refused(study):
     (study.eeg / "sub-02.bdf").replace(study.eeg / "sub-01.bdf")
     with pytest.raises(EarmarkError, match=r"sub-01\.bdf.*recording of sub-02, not of sub-01"):
