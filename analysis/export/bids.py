@@ -23,6 +23,7 @@ from analysis.recordings.formats import open_recording
 from analysis.recordings.recording import PAUSE, Marker, Recording, spans
 from analysis.recordings.triggers import read_triggers
 from analysis.recordings.writing import write_brainvision
+from analysis.simulation.amplifiers import LABEL
 from earmark.console import track
 from earmark.files import visible_files, whole_folder, write_text
 from earmark.resources import versions
@@ -104,7 +105,7 @@ def _rewrite(study: Study, recording: Recording, channels: dict[int, Channel], p
             yield recording.read(list(channels), start, stop) * scales
 
     units = {c.name: "µV" if v else "n/a" for c, v in zip(channels.values(), in_volts, strict=True)}
-    comment = "SIMULATED by Earmark" if study.is_simulated() else "Exported by Earmark"
+    comment = LABEL if study.is_simulated() else "Exported by Earmark"
     write_brainvision(path, units, recording.rate, blocks(), sorted(markers), comment)
 
 

@@ -2,6 +2,7 @@
 
 from analysis.alignment.records import Alignment
 from analysis.alignment.subject import align_subject
+from analysis.listeners import checked_hash
 from earmark.console import track
 from earmark.errors import EarmarkError, warn
 from earmark.study import Study
@@ -17,6 +18,7 @@ def aligned_listeners(study: Study) -> list[Alignment]:
     alignments, failures = [], {}
     for subject in track(subjects, "Aligning", len(subjects)):
         try:
+            _check_stimuli(study, subject)
             alignments.append(align_subject(study, subject))
         except EarmarkError as error:
             failures[subject] = error
@@ -30,3 +32,10 @@ def aligned_listeners(study: Study) -> list[Alignment]:
         for trial in alignment.left_out:
             warn(f"sub-{alignment.subject}: trial {trial.trial} is left out, as {trial.reason}")
     return alignments
+
+
+def _check_stimuli(study: Study, subject: str) -> None:
+    """An archive must hold the sounds and videos that were played, and not later ones."""
+    for name, expected in study.session(subject).header.hashes.items():
+        if study.stimuli in study.path(name).parents:
+            checked_hash(study, name, expected)

@@ -31,7 +31,9 @@ def validator_errors(root):
     return [issue["code"] for issue in issues if issue["severity"] == "error"]
 
 
-def test_bids_is_valid_exact_and_anonymous(tmp_path_factory, tmp_path, earmark):
+def test_bids_is_valid_and_exact_and_both_exports_are_anonymous(
+    tmp_path_factory, tmp_path, earmark
+):
     study = copied(simulated(tmp_path_factory, "custom"), tmp_path / "Müller")
     original = (study.eeg / "sub-01.bdf").rename(study.eeg / "Müller Anna.bdf")
     with original.open("rb+") as file:
@@ -42,11 +44,14 @@ def test_bids_is_valid_exact_and_anonymous(tmp_path_factory, tmp_path, earmark):
     (study.eeg / "sub-02 copy.bdf").write_bytes((study.eeg / "sub-02.bdf").read_bytes())
     root = tmp_path / "for the archive"
     earmark("export", study.root, root, "--to", "bids")
-    assert validator_errors(root) == []
+    # One run shows both that nothing else is wrong and that the validator can fail.
+    next(root.glob("stimuli/*/*.wav")).unlink()
+    assert set(validator_errors(root)) == {"STIMULUS_FILE_MISSING"}
     assert len(list(root.glob("sub-02/eeg/*_run-?_eeg.vhdr"))) == 2
-    for path in visible_files(root):
-        text = path.name.encode() + (b"" if path.suffix in (".eeg", ".wav") else path.read_bytes())
-        assert not any(word in text for word in (b"ller", b"Anna", b"MAY", b"2000-"))
+    earmark("export", study.root, tmp_path / "cnd", "--to", "cnd")
+    private = (b"ller Anna", b"Mueller", "Müller".encode(), b"MAY-1987", b"2000-01", b"JAN-2000")
+    for path in visible_files(root) + visible_files(tmp_path / "cnd"):
+        assert not any(word in path.name.encode() + path.read_bytes() for word in private)
     assert "SIMULATED" in (root / "dataset_description.json").read_text()
 
     path = mne_bids.BIDSPath(subject="01", task="custom", datatype="eeg", root=root)
@@ -59,13 +64,23 @@ def test_bids_is_valid_exact_and_anonymous(tmp_path_factory, tmp_path, earmark):
     events = read_table(next(root.glob("sub-01/eeg/*events.tsv")), ["trial_type"])
     assert {row.text("trial_type") for row in events} == {"sound", "target", "distractor", "press"}
 
-    next(root.glob("stimuli/*/*.wav")).unlink()
-    assert "STIMULUS_FILE_MISSING" in validator_errors(root)
 
-
-def test_bids_with_videos_is_valid(tmp_path_factory, tmp_path, earmark):
-    earmark("export", simulated(tmp_path_factory, "av").root, tmp_path / "bids", "--to", "bids")
-    assert validator_errors(tmp_path / "bids") == []
-    rows = read_table(next(tmp_path.glob("bids/sub-01/eeg/*events.tsv")), ["video_file"])
+@pytest.mark.parametrize("paradigm", ["bach", "sung", "av"])
+def test_each_paradigm_is_valid_bids(tmp_path_factory, tmp_path, earmark, paradigm):
+    study, root = simulated(tmp_path_factory, paradigm), tmp_path / "bids"
+    earmark("export", study.root, root, "--to", "bids")
+    assert validator_errors(root) == []
+    rows = read_table(next(root.glob("sub-01/eeg/*events.tsv")), ["video_file"])
     videos = [row.text("video_file") for row in rows if row.get("video_file")]
-    assert videos and all((tmp_path / "bids" / "stimuli" / name).is_file() for name in videos)
+    assert bool(videos) == (paradigm == "av")
+    assert all((root / "stimuli" / name).is_file() for name in videos)
+
+
+def test_sounds_that_changed_since_they_were_played_are_not_exported(
+    tmp_path_factory, tmp_path, earmark
+):
+    study = copied(simulated(tmp_path_factory, "custom"), tmp_path / "study")
+    first, second, *_ = study.stimuli.glob("*/*.wav")
+    first.write_bytes(second.read_bytes())
+    error = earmark("export", study.root, tmp_path / "bids", "--to", "bids", status=1).err
+    assert "has changed since" in error and not (tmp_path / "bids").exists()

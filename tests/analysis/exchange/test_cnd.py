@@ -46,7 +46,10 @@ def test_real_electrode_positions_read_and_write_as_eeglab_has_them(data, tmp_pa
     theirs["labels"] = "unknown"
     scipy.io.savemat(tmp_path / "a.mat", {"eeg": struct})
     eeg = read_cnd_eeg(tmp_path / "a.mat")
-    assert np.allclose([c.position for c in eeg.channels], [c.position for c in cap], atol=0.012)
+    apart = np.subtract([c.position for c in eeg.channels], [c.position for c in cap])
+    # The file has its own angles for the 30 sites off the midline, the rim and the central row.
+    apart = np.sort(np.linalg.norm(apart, axis=1))
+    assert apart[33] < 0.003 and apart[-1] < 0.02
     write_cnd_eeg(tmp_path / "b.mat", eeg)
     ours = pymatreader.read_mat(tmp_path / "b.mat")["eeg"]["chanlocs"]
     theirs = pymatreader.read_mat(data / "cnd" / "chanlocs64.mat")["chanlocs"]
