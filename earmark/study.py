@@ -111,7 +111,7 @@ class Study:
     def is_simulated(self) -> bool:
         """Tell whether the sessions are simulated, and refuse a mixture of both kinds."""
         kinds = {is_simulated(self.journal_path(s)): s for s in self.recorded_subjects()}
-        if len(kinds) > 1:
+        if True in kinds and False in kinds:
             raise EarmarkError(
                 f"sub-{kinds[True]} is simulated and sub-{kinds[False]} is real",
                 "Move the simulated sessions and their EEG files out of this study",

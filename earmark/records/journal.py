@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -123,11 +124,13 @@ def read_session(path: Path) -> Session:
     return session
 
 
-def is_simulated(path: Path) -> bool:
-    """Tell from its first line alone whether a journal is a simulated listener's."""
-    with path.open("rb") as lines:
-        first = next((event for _, event in _events(lines, path)), None)
-    return isinstance(first, ev.RunStarted) and first.simulated
+def is_simulated(path: Path) -> bool | None:
+    """Tell from its first line whether a journal is a simulated listener's; None if damaged."""
+    with path.open("rb") as lines, suppress(EarmarkError):
+        _, first = next(_events(lines, path), (0, None))
+        if isinstance(first, ev.RunStarted):
+            return first.simulated
+    return None
 
 
 def _events(lines: Iterable[bytes], path: Path) -> Iterator[tuple[int, ev.Event]]:

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_origin
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -74,14 +74,19 @@ def _explain(fault: ErrorDetails, section: type[Section], path: Path) -> Earmark
     keys: list[str] = []
     holder: type[Section] | None = section
     owner, name = section, ""
+    in_mapping = False
     for part in fault["loc"]:
         if isinstance(part, int):
             keys[-1] += f"[{part + 1}]"
+        elif in_mapping:
+            keys.append(part)
+            in_mapping = False
         elif holder and (part in holder.model_fields or part == fault["loc"][-1]):
             owner, name = holder, part
             keys.append(part)
             field = holder.model_fields.get(part)
             holder = inner_section(field.annotation) if field else None
+            in_mapping = field is not None and get_origin(field.annotation) is dict
     place = ", ".join(filter(None, (_line_of(keys, path), f"'{'.'.join(keys)}'" if keys else "")))
     if fault["type"] == "extra_forbidden":
         fix = _home_of(name, section) or suggest(name, owner.model_fields)
@@ -110,12 +115,15 @@ def _home_of(name: str, section: type[Section], table: str = "") -> str:
 def _line_of(keys: list[str], path: Path) -> str:
     if not keys or "[" in "".join(keys[:-1]) or not path.is_file():
         return ""
-    wanted, table = ".".join(keys).split("[")[0], ""
-    for number, line in enumerate(read_text(path).lower().split("\n"), 1):
-        if heading := re.match(r"\s*\[+([\w.]+)\]", line):
+    wanted, table, nearest = ".".join(keys).lower().split("[")[0], "", ""
+    text = re.sub("[\"']", "", read_text(path).lower())
+    for number, line in enumerate(text.split("\n"), 1):
+        if heading := re.match(r"\s*\[+([^]]+)\]", line):
             table = found = heading[1]
         else:
             found = f"{table}.{line.split('=')[0].strip()}".lstrip(".")
         if found == wanted:
             return f"line {number}"
-    return ""
+        if "{" in line and wanted.startswith(f"{found}."):
+            nearest = f"line {number}"
+    return nearest

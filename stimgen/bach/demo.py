@@ -8,7 +8,7 @@ from earmark.study import random_stream
 from stimgen.midi.notes import Note
 from stimgen.midi.writing import midi_bytes
 
-SETTINGS: dict[str, object] = {"stimuli.vibratos_per_line": 5}
+SETTINGS: dict[str, object] = {"stimuli.vibratos_per_line": 5, "analysis.models.segment_s": 1.0}
 
 _BEAT_S = 0.625
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 10))

@@ -71,6 +71,16 @@ def test_settings_read_the_same_however_they_were_saved(tmp_path, content):
         ('"bach"', '"bch"', "Did you mean 'bach'?"),
         ("seed = 7", "correction = 7", r"Move it under \[scoring\]"),
         ("seed = 7", "seed = 7\nSEED = 8", "'seed' is set twice"),
+        (
+            "[scoring]",
+            '[stimuli.piece_hands."No 1"]\nby = "foot"\n[scoring]',
+            "line 4, 'stimuli.piece_hands.No 1.by': 'foot' is not allowed. It must be one of",
+        ),
+        (
+            "[scoring]",
+            "[listener]\nd_prime_by_attend = { piano = 11 }\n[scoring]",
+            "line 4, 'listener.d_prime_by_attend.piano': '11' is not allowed.* 10",
+        ),
         ("seed = 7", "format = 99", "Install a newer Earmark"),
         ("paradigm", "My study\nparadigm", "line 1: cannot read 'My study'.*start a remark with #"),
     ],

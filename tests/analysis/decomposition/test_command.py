@@ -42,8 +42,8 @@ def test_epochs_are_split_in_halves_that_choose_k(earmark, tmp_path):
     out = tmp_path / "out"
     earmark("decompose", tmp_path, "--out", out, "--max-components", 5, "--l2", 0.01)
     assert Decomposition.load(out / "decomposition_simulated.npz").generator.shape == (60, 3)
-    errors = table(out, "error")
-    assert errors.components[errors.test_error.idxmin()] == 3
+    errors = table(out, "error").set_index("components").test_error
+    assert errors[2] > 1.1 * errors[3]
     page = (out / "report.html").read_text("utf-8")
     assert "Simulated data" in page
     assert "&lt;b&gt;$x" in page

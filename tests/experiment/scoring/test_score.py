@@ -88,11 +88,14 @@ def test_rescoring_with_another_window_and_correction(earmark, pressed, tmp_path
     assert "above 0 and at most 60" in earmark("score", pressed, "--window", 0, status=1).err
 
 
-def test_a_damaged_journal_is_named_and_the_others_are_scored(earmark, pressed):
+@pytest.mark.parametrize("torn", [0, 1])
+def test_a_damaged_journal_is_named_and_the_others_are_scored(earmark, pressed, torn):
     path = write_journal(pressed, "02", 1, attempt(1, 1, [2.5]))
     lines = path.read_text().splitlines()
-    path.write_text("\n".join([lines[0], lines[1][:30], *lines[2:]]))
-    assert "journal.jsonl, line 2: the line is damaged" in earmark("score", pressed, status=1).err
+    lines[torn] = lines[torn][:30]
+    path.write_text("\n".join(lines))
+    error = earmark("score", pressed, status=1).err
+    assert f"journal.jsonl, line {torn + 1}: the line is damaged" in error
     assert set(table(pressed / "results" / "scores.tsv").subject) == {"01"}
 
 
