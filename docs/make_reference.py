@@ -1,0 +1,144 @@
+"""Write the reference pages from the code: `python docs/make_reference.py`.
+
+A test fails when the committed pages differ from what this gives.
+"""
+
+import importlib
+import inspect
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, get_type_hints
+
+from typer.main import get_command
+
+from earmark.cli import app
+from earmark.files import write_text
+from earmark.settings.rig import Rig
+from earmark.settings.section import Section, allowed_values, choices, inner_section
+from earmark.settings.study import PARADIGMS, StudySettings
+from earmark.settings.template import toml_value
+
+FOLDER = Path(__file__).parent / "reference"
+PACKAGES = ("earmark", "stimgen", "experiment", "analysis")
+_ORIGIN = "<!-- Made from the code by docs/make_reference.py. -->"
+
+
+def pages() -> dict[str, str]:
+    parts = {"commands": _commands(), "settings": _settings(), "python": _python()}
+    return {
+        f"{name}.md": "\n".join([_ORIGIN, *lines]).rstrip() + "\n" for name, lines in parts.items()
+    }
+
+
+def _row(*cells: object) -> str:
+    return "| " + " | ".join(" ".join(str(c).split()).replace("|", "\\|") for c in cells) + " |"
+
+
+def _header(*names: str) -> list[str]:
+    return [_row(*names), _row(*["---"] * len(names))]
+
+
+def _commands() -> Iterator[str]:
+    yield "# Commands\n"
+    yield "Exit status: 0 for success, 1 for bad input or a failed check, 2 for wrong usage."
+    yield "`python -m earmark` is the same as `earmark`; `earmark --version` prints the version.\n"
+    group: Any = get_command(app)
+    for name, command in group.commands.items():
+        yield f"## earmark {name}\n\n{inspect.cleandoc(command.help)}\n"
+        yield from _header("Argument", "Default", "Meaning")
+        for parameter in command.params:
+            unset = parameter.default is None or parameter.default is False
+            default = "required" if parameter.required else "" if unset else parameter.default
+            yield _row(f"`{_usage(command, parameter)}`", default, parameter.help or "")
+        yield ""
+
+
+def flag_choices(command: Any, parameter: Any) -> list[str]:
+    return choices(get_type_hints(inspect.unwrap(command.callback))[parameter.name])
+
+
+def _usage(command: Any, parameter: Any) -> str:
+    if parameter.param_type_name == "argument":
+        return parameter.metavar or parameter.name.upper()
+    flags = " / ".join([*parameter.opts, *parameter.secondary_opts])
+    values = "|".join(flag_choices(command, parameter))
+    return flags if parameter.is_flag else f"{flags} {parameter.metavar or values or 'N'}"
+
+
+def _settings() -> Iterator[str]:
+    yield "# Settings\n"
+    yield "`earmark new` writes both files with every default and these descriptions as comments."
+    yield 'A description that starts with "Ours" marks a decision where the paper is silent.\n'
+    yield "## study.toml, every paradigm\n"
+    own = [name for name, f in StudySettings.model_fields.items() if f.annotation is Section]
+    yield from _section(StudySettings, "", [n for n in StudySettings.model_fields if n not in own])
+    for paradigm, settings in PARADIGMS.items():
+        yield f"## study.toml, paradigm `{paradigm}`\n"
+        yield from _section(settings, "", own)
+    yield "## rig.toml\n"
+    yield from _section(Rig, "", list(Rig.model_fields))
+
+
+def _section(section: type[Section], table: str, names: list[str]) -> Iterator[str]:
+    fields = {name: section.model_fields[name] for name in names}
+    inner = {name: inner_section(field.annotation) for name, field in fields.items()}
+    if plain := [name for name in names if inner[name] is None]:
+        if table:
+            yield f"### [{table}]\n\n{inspect.getdoc(section)}\n"
+        yield from _header("Setting", "Default", "Range", "Meaning")
+        for name in plain:
+            field = fields[name]
+            value = None if field.is_required() else field.get_default(call_default_factory=True)
+            unset = "required" if field.is_required() else "not set"
+            default = unset if value is None else f"`{toml_value(value)}`"
+            yield _row(f"`{name}`", default, allowed_values(section, name), field.description)
+        yield ""
+    for name, nested in inner.items():
+        if nested:
+            yield from _section(nested, f"{table}.{name}".lstrip("."), list(nested.model_fields))
+
+
+def _python() -> Iterator[str]:
+    yield "# Python\n"
+    yield "These names are public and keep working from release to release. All else may change.\n"
+    for package in PACKAGES:
+        module = importlib.import_module(package)
+        for name in sorted(module.__all__, key=str.lower):
+            member = getattr(module, name)
+            yield f"## {package}.{name}\n"
+            yield from _entry(name, member)
+            for method, value in public_members(member).items():
+                yield from _entry(f"{name}.{method}", value)
+
+
+def public_members(member: Any) -> dict[str, Any]:
+    """Return the methods and properties that a public class itself defines."""
+    if not inspect.isclass(member):
+        return {}
+    return {
+        name: getattr(member, name)
+        for name, value in vars(member).items()
+        if name[0] != "_" and (inspect.isroutine(value) or isinstance(value, property))
+        if not name.endswith("_request")  # added by scikit-learn
+    }
+
+
+def call_shape(member: Any) -> str:
+    """Return a signature without its annotations, which print differently by version."""
+    try:
+        parameters = inspect.signature(member).parameters.values()
+    except (TypeError, ValueError):
+        return ""
+    bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    return str(inspect.Signature(bare))
+
+
+def _entry(name: str, member: Any) -> Iterator[str]:
+    description = re.sub(r"(?m)^(?=.)", "    ", inspect.cleandoc(member.__doc__ or ""))
+    yield f"```text\n{name}{call_shape(member)}\n{description}".rstrip() + "\n```\n"
+
+
+if __name__ == "__main__":
+    for file_name, text in pages().items():
+        write_text(FOLDER / file_name, text)
