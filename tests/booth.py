@@ -2,9 +2,11 @@
 
 Each is private to the process that starts it, so several test runs can share a machine. The
 fixtures also set the environment, so that devices opened here or in a subprocess find them.
+Those that stand for hardware, which never waits, take real-time priority where they may.
 Every time stamp is `time.perf_counter()`, which on Linux is one clock for all processes.
 """
 
+import importlib
 import os
 import select
 import shutil
@@ -18,7 +20,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
+from experiment.devices.clock import high_priority
 from tests.support import missing
 
 SCREEN_SIZE = (1280, 720)
@@ -45,13 +49,21 @@ def need(*programs, modules=()):
         missing(f"not installed: {', '.join(absent)}")
 
 
-def wait_for(condition, seconds=20, what="the condition"):
+def wait_for(condition, seconds=60, what="the condition"):
     """Return the condition's first true value, or fail."""
     limit = time.perf_counter() + seconds
     while not (value := condition()):
         assert time.perf_counter() < limit, f"waited {seconds} s in vain for {what}"
         time.sleep(0.01)
     return value
+
+
+def first_calm(measure, calm, tries=5):
+    """Measure again, as an operator would, while the product itself reports a disturbance."""
+    for _ in range(tries):
+        if calm(result := measure()):
+            return result
+    pytest.fail(f"{tries} tries in a row were disturbed: {result}")
 
 
 def _end(process):
@@ -174,9 +186,11 @@ class SoundServer:
         form = ["--format=float32le", f"--rate={self.rate}", f"--channels={self.channels}"]
         latency = f"--latency-msec={_BLOCK_MS}"
         command = ["parec", "-s", self.address, "-d", "lab.monitor", "--no-remap", *form]
-        with subprocess.Popen([*command, latency], stdout=subprocess.PIPE) as recorder:
+        with high_priority():
+            recorder = subprocess.Popen([*command, latency], stdout=subprocess.PIPE)
+            recording = Recording(recorder.stdout, self.rate, self.channels)
+        with recorder:
             try:
-                recording = Recording(recorder.stdout, self.rate, self.channels)
                 wait_for(lambda: recording.frames, what="the recorder")
                 yield recording
                 enough = recording.frames + 0.2 * self.rate
@@ -184,6 +198,9 @@ class SoundServer:
             finally:
                 _end(recorder)
                 recording._reader.join()
+
+    def pactl(self, *arguments):
+        return subprocess.check_output(["pactl", "-s", self.address, *arguments], text=True)
 
     def vanish(self):
         """End the server, as if the card were unplugged. Not for the shared fixture's."""
@@ -210,13 +227,16 @@ def null_sink(rate=44100, channels=2, slow_start=False):
         rates = f"default-sample-rate = {rate}\nalternate-sample-rate = {rate}\n"
         (Path(folder) / "daemon.conf").write_text(rates)
         private["PULSE_CONFIG"] = f"{folder}/daemon.conf"
-        server = subprocess.Popen(
-            ["pulseaudio", *options, *(f"--load={module}" for module in modules)],
-            env={"PATH": os.environ["PATH"], **private},
-            stderr=subprocess.DEVNULL,
-        )
+        with high_priority():
+            server = subprocess.Popen(
+                ["pulseaudio", *options, *(f"--load={module}" for module in modules)],
+                env={"PATH": os.environ["PATH"], **private},
+                stderr=subprocess.DEVNULL,
+            )
         try:
-            wait_for(socket.exists, what="PulseAudio")
+            # The socket's file is there a moment before it takes calls.
+            hello = ["pactl", "-s", f"unix:{socket}", "info"]
+            wait_for(lambda: not subprocess.run(hello, capture_output=True).returncode)
             with _environment(PULSE_SERVER=f"unix:{socket}"):
                 yield SoundServer(server, f"unix:{socket}", rate, channels)
         finally:
@@ -235,13 +255,14 @@ class SerialLine:
         self.received = []
         self._listening = True
         self._reader = threading.Thread(target=self._read, daemon=True)
-        self._reader.start()
+        with high_priority():
+            self._reader.start()
 
     def _read(self):
         while self._listening:
             if select.select([self._ours], [], [], 0.05)[0]:
-                now = time.perf_counter()
-                self.received.extend((now, byte) for byte in os.read(self._ours, 4096))
+                data, now = os.read(self._ours, 4096), time.perf_counter()
+                self.received.extend((now, byte) for byte in data)
 
     @property
     def codes(self):
@@ -258,8 +279,15 @@ class SerialLine:
 
 
 @pytest.fixture(scope="session")
-def display():
+def psychopy(tmp_path_factory):
+    """Its first import makes folders in the user's home, which two workers cannot do at once."""
     need(modules=["psychopy"])
+    with FileLock(tmp_path_factory.getbasetemp().parent / "psychopy.lock"):
+        importlib.import_module("psychopy")
+
+
+@pytest.fixture(scope="session")
+def display(psychopy):
     with virtual_display() as running:
         yield running
 

@@ -13,7 +13,7 @@ from experiment.check.signals import chirp
 from experiment.devices.errors import import_lab
 from experiment.devices.feeder import Timeline
 from experiment.devices.outputs import Outputs
-from experiment.devices.portaudio import driver_settings, find_device
+from experiment.devices.portaudio import driver_settings, find_device, stream_channels
 
 TOPIC = "Loopback"
 SOUNDS = 20
@@ -97,7 +97,7 @@ def _record(
         stream = sounddevice.InputStream(
             device=device.index,
             samplerate=rate,
-            channels=max(channel, min(2, device.channels)),
+            channels=stream_channels(device, channel),
             latency=rig.sound.buffer_ms / 1000,
             extra_settings=driver_settings(device, exclusive=False, may_resample=True),
             callback=take,

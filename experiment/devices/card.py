@@ -17,9 +17,10 @@ from experiment.devices.portaudio import (
     driver_settings,
     find_device,
     look_again,
-    real_channels,
     running_rate,
+    stream_channels,
 )
+from experiment.devices.sinks import SinkWatch, routed_to
 
 _START_LIMIT_S = 6.0  # an idle PulseAudio sink takes up to 2 s to wake
 _SETTLE_S = 0.3
@@ -34,13 +35,14 @@ class PortAudioCard:
         look_again()
         self._clock, self.rate = clock, rate
         self._device = find_device(rig.sound.device, "output")
-        self.name = self._device.full_name
+        self.name = self._device.card
         self.doubts: list[EarmarkError] = []
         ears, channels = self._layout(rig, stereo)
         self._feeder = Feeder(rate, ears, rig.triggers)
         # Opening and starting make the threads that feed the card and fetch its time stamps.
-        with high_priority():
+        with routed_to(self._device.sink), high_priority():
             self._stream = self._open(rig, channels)
+        self._watch = SinkWatch(self._device.sink)
         self._timeline = Timeline(rate, self._stream.latency)
         self._called_at = clock.now()
         self._closed = False
@@ -63,7 +65,7 @@ class PortAudioCard:
             # If it was this whole program that stood still, the card's thread soon catches up.
             self._clock.sleep(0.1)
             silent = self._clock.now() - self._called_at > _SILENT_LIMIT_S
-        if silent or not self._stream.active:
+        if silent or self._watch.gone or not self._stream.active:
             raise DeviceLost(
                 f"the sound device '{self.name}' stopped playing",
                 "Check its cable and power, and plug it in again",
@@ -72,6 +74,7 @@ class PortAudioCard:
     def close(self) -> None:
         if not self._closed:
             self._closed = True
+            self._watch.close()
             # A driver whose device has gone may never return, here or as the program ends.
             closing = threading.Thread(target=self._release, daemon=True)
             closing.start()
@@ -85,7 +88,7 @@ class PortAudioCard:
 
     def _layout(self, rig: Rig, stereo: bool) -> tuple[int, int]:
         """Return how many channels carry the sound, and how many the stream has."""
-        sync, available = rig.triggers.sync.channel, real_channels(self._device)
+        sync, available = rig.triggers.sync.channel, self._device.channels
         ears = 1 if sync == 2 or available == 1 else 2
         if sync and sync > available:
             raise EarmarkError(
@@ -97,9 +100,7 @@ class PortAudioCard:
                 f"the study has stereo sounds and '{self.name}' has one channel left for them",
                 "Choose a device with more channels, and put any sync pulses on channel 3 or above",
             )
-        # Given an odd number, systems guess at a layout and mix the last channel into the others.
-        channels = max(ears, sync or 0)
-        return ears, min(channels + channels % 2, available)
+        return ears, stream_channels(self._device, max(ears, sync or 0))
 
     def _open(self, rig: Rig, channels: int) -> Any:
         sounddevice = import_lab("sounddevice")

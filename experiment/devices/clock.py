@@ -88,7 +88,7 @@ def high_priority() -> Iterator[None]:
             thread = ctypes.c_void_p(kernel.GetCurrentThread())
             restore.callback(kernel.SetThreadPriority, thread, kernel.GetThreadPriority(thread))
             kernel.SetThreadPriority(thread, _WINDOWS_TIME_CRITICAL)
-        elif sys.platform == "linux":
+        elif sys.platform == "linux" and not os.sched_getparam(0).sched_priority:
             with suppress(OSError):
                 before = os.sched_getscheduler(0), os.sched_getparam(0)
                 os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))

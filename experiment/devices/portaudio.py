@@ -1,16 +1,16 @@
 """Finding sound devices by name, and what their drivers need to be told."""
 
-import os
-import subprocess
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from earmark.errors import EarmarkError
 from experiment.devices.errors import import_lab
+from experiment.devices.sinks import default_sink, list_sinks
 
 Direction = Literal["output", "input"]
 WASAPI = "Windows WASAPI"
-_SOUND_SERVERS = ("pulse", "pipewire", "default")
+_SERVER = "sound server"
+_WAYS_TO_SERVER = ("pulse", "pipewire", "default")
 
 
 @dataclass(frozen=True)
@@ -20,20 +20,39 @@ class Device:
     driver: str
     channels: int
     rate: int  # what the system has it set to
+    sink: str | None = None  # the card that a sound server plays it on
 
     @property
     def full_name(self) -> str:
         return f"{self.name}, {self.driver}"
 
+    @property
+    def card(self) -> str:
+        """What the sound comes out of, by whichever name it was reached."""
+        return f"{self.sink}, {_SERVER}" if self.sink else self.full_name
+
 
 def list_devices(direction: Direction) -> list[Device]:
     sounddevice = import_lab("sounddevice")
     drivers = sounddevice.query_hostapis()
-    return [
+    devices = [
         Device(index, d["name"], drivers[d["hostapi"]]["name"], n, round(d["default_samplerate"]))
         for index, d in enumerate(sounddevice.query_devices())
         if (n := d[f"max_{direction}_channels"])
     ]
+    return _with_sinks(devices) if direction == "output" else devices
+
+
+def _with_sinks(devices: list[Device]) -> list[Device]:
+    """Describe a sound server's entries by the card behind them, and add each of its cards."""
+    ways = [d for way in _WAYS_TO_SERVER for d in devices if (d.name, d.driver) == (way, "ALSA")]
+    if not ways or not (sinks := list_sinks()):
+        return devices
+    if (default := default_sink()) in sinks:
+        behind = sinks[default]._asdict()
+        devices = [replace(d, sink=default, **behind) if d in ways else d for d in devices]
+    cards = (Device(ways[0].index, name, _SERVER, *sink, name) for name, sink in sinks.items())
+    return [*devices, *cards]
 
 
 def look_again() -> None:
@@ -109,28 +128,16 @@ def running_rate(device: Device, stream_rate: float, *, exclusive: bool) -> int:
     """Return the rate at which the hardware runs under an open stream, as far as can be told."""
     if device.driver == WASAPI and not exclusive:
         return device.rate
-    return _sink_property(device, "Hz") or round(stream_rate)
+    # An idle card may have followed the stream to its rate.
+    if device.sink and (sink := list_sinks().get(device.sink)):
+        return sink.rate
+    return round(stream_rate)
 
 
-def real_channels(device: Device) -> int:
-    """Return how many channels the hardware has. Any more would be mixed into the ears'."""
-    return min(_sink_property(device, "ch") or device.channels, device.channels)
-
-
-def _sink_property(device: Device, unit: str) -> int | None:
-    """PulseAudio and PipeWire take any rate and channels, and convert them without a word."""
-    if device.driver != "ALSA" or device.name not in _SOUND_SERVERS:
-        return None
-
-    def ask(*words: str) -> str:
-        return subprocess.check_output(
-            ["pactl", *words], text=True, errors="replace", stderr=subprocess.DEVNULL, timeout=3
-        )
-
-    try:
-        sink = os.environ.get("PULSE_SINK") or ask("get-default-sink").strip()
-        rows = [line.split() for line in ask("list", "short", "sinks").splitlines()]
-    except (OSError, subprocess.SubprocessError):
-        return None
-    numbers = (word.removesuffix(unit) for row in rows if sink in row[:2] for word in row[2:])
-    return next((int(number) for number in numbers if number.isdecimal()), None)
+def stream_channels(device: Device, needed: int) -> int:
+    """Return how many channels to open, so that the system mixes none into another."""
+    # WASAPI refuses, or else mixes, any layout but the one that the device is set to.
+    if device.driver == WASAPI:
+        return max(needed, device.channels)
+    # Given an odd number, systems guess at a layout and mix the last channel into the others.
+    return max(needed, min(needed + needed % 2, device.channels))

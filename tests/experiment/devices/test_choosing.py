@@ -11,7 +11,13 @@ from earmark.settings.reading import read_settings
 from earmark.settings.rig import Rig
 from earmark.settings.template import commented_toml
 from experiment.devices.errors import import_lab
-from experiment.devices.portaudio import Device, find_device, match_device, running_rate
+from experiment.devices.portaudio import (
+    Device,
+    find_device,
+    match_device,
+    running_rate,
+    stream_channels,
+)
 
 LONG = "Speakers (Focusrite USB Audio Device)"
 WINDOWS = [
@@ -55,6 +61,14 @@ def test_the_default_on_windows_is_wasapis_and_its_rate_is_the_mixers(monkeypatc
     device = find_device(None, "output")
     assert device == WINDOWS[4]
     assert [running_rate(device, 44100, exclusive=e) for e in (False, True)] == [48000, 44100]
+
+
+@pytest.mark.parametrize(
+    ("driver", "has", "needed", "opened"),
+    [("Windows WASAPI", 8, 2, 8), ("Core Audio", 8, 2, 2), ("ALSA", 8, 3, 4), ("ALSA", 3, 3, 3)],
+)
+def test_a_stream_has_a_layout_that_the_system_will_not_mix(driver, has, needed, opened):
+    assert stream_channels(Device(0, "card", driver, has, 44100), needed) == opened
 
 
 def test_a_missing_package_names_the_extra(monkeypatch):

@@ -83,8 +83,7 @@ def test_a_parallel_port_that_cannot_work_is_refused(monkeypatch, system, addres
 
 
 @pytest.mark.booth
-def test_psychopys_own_driver_refuses_an_absent_parallel_port(tmp_path):
-    need(modules=["psychopy"])
+def test_psychopys_own_driver_refuses_an_absent_parallel_port(tmp_path, psychopy):
     with pytest.raises(EarmarkError, match=r"cannot be opened.*No such file.*ppdev"):
         open_ports(Triggers(parallel={"address": str(tmp_path / "parport0")}))
 
