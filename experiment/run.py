@@ -38,6 +38,7 @@ def run_session(study: Study, subject: str | None, resume: bool) -> None:
     if subject is None:
         read_manifest(study.manifest_path)
         launcher, clock = Launcher(study), SystemClock()
+        say("A window opens in a moment: choose the participant there.")
         with open_screen(_LAUNCHER, clock) as screen:
             offer = launcher.choose(screen, WindowKeys(screen, clock), resume=resume)
         if offer is None:
@@ -45,7 +46,7 @@ def run_session(study: Study, subject: str | None, resume: bool) -> None:
             return
         subject, resume = offer.subject, offer.resume
     script = read_script(study, subject)
-    again = f"go on with `earmark run` and --subject {subject} --resume"
+    again = f'go on with `earmark run "{study.root}" --subject {subject} --resume`'
     with claim_session(script, resume=resume, simulated=False) as session:
         runs_before = len(session.runs)
         try:
@@ -64,6 +65,7 @@ def run_session(study: Study, subject: str | None, resume: bool) -> None:
 
 def _run_in_booth(script: Script, session: Session) -> Reason:
     study, rig, clock = script.study, script.study.rig(), SystemClock()
+    say(f"Checking the files and opening the devices for sub-{script.subject}.")
     ready = prepare(study, script.subject)
     with ExitStack() as stack:
         # The sound card comes last, as loading PsychoPy would starve its stream.

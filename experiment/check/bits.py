@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from earmark.settings.rig import Triggers
 from experiment.check.findings import Ask, Finding, is_yes
 from experiment.devices.clock import Clock
-from experiment.devices.ports import ParallelPort, open_ports
+from experiment.devices.ports import ParallelPort, open_ports, serial_ports
 from experiment.devices.triggers import Code, Dispatcher, TriggerPort
 
 BITS = [1 << bit for bit in range(8)]
@@ -19,7 +19,8 @@ _APART_S = 0.1
 def check_triggers(settings: Triggers, clock: Clock, ask: Ask) -> Iterator[Finding]:
     if not settings.any_set:
         text = "no trigger is set, so nothing marks the trials in the EEG"
-        yield Finding("WARN", TOPIC, text, "Set a port under [triggers] in rig.toml")
+        fix = f"Set a port under [triggers] in rig.toml (serial ports found: {serial_ports()})"
+        yield Finding("WARN", TOPIC, text, fix)
     with ExitStack() as closing:
         ports = open_ports(settings)
         for port in ports:

@@ -35,9 +35,9 @@ def files_used(study: Study, subject: str) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def verified_hashes(study: Study, manifest: Manifest, names: Iterable[str]) -> dict[str, str]:
-    """Return the files' hashes, after checking each against the manifest."""
-    built, hashes, faults = manifest.hashes, {}, []
+def verify_files(study: Study, manifest: Manifest, names: Iterable[str]) -> None:
+    """Refuse files that differ from the manifest."""
+    built, faults = manifest.hashes, []
     for name in names:
         if not study.path(name).is_file():
             faults.append(f"{name} is missing")
@@ -45,12 +45,9 @@ def verified_hashes(study: Study, manifest: Manifest, names: Iterable[str]) -> d
             faults.append(f"{name} is not in the manifest")
         elif sha256(study.path(name)) != built[name]:
             faults.append(f"{name} has changed since it was built")
-        else:
-            hashes[name] = built[name]
     if faults:
         more = f" (and {len(faults) - 3} more)" if len(faults) > 3 else ""
         raise EarmarkError("; ".join(faults[:3]) + more, f"{BUILD_FIX}, or copy the study again")
-    return hashes
 
 
 def free_bytes(study: Study) -> int:

@@ -16,7 +16,7 @@ from earmark.records.manifest import read_manifest
 from earmark.settings.rig import Rig
 from earmark.study import Study
 from experiment.check import bits, listening
-from experiment.check.files import free_bytes, verified_hashes
+from experiment.check.files import free_bytes, verify_files
 from experiment.check.findings import Ask, Finding, guarded, terminal_ask
 from experiment.check.level import PlayingLevel
 from experiment.check.quick import Sounds
@@ -65,19 +65,20 @@ class _Checks:
         yield from guarded(listening.TOPIC, self._sound())
         yield from guarded(bits.TOPIC, bits.check_triggers(self.rig.triggers, clock, self.ask))
         if window:
-            yield from guarded("Screen", check_seat(self.rig, clock, self.video_fps))
+            yield from guarded("Screen", check_seat(self.rig, clock, self.video_fps, self.ask))
         else:
             yield Finding("SKIP", "Screen", "screen and keys are left out by --no-window")
 
     def _stimuli(self) -> Iterator[Finding]:
         manifest = read_manifest(self.study.manifest_path)
         try:
-            count = len(verified_hashes(self.study, manifest, manifest.hashes))
+            verify_files(self.study, manifest, manifest.hashes)
             self.intact, self.video_fps = True, fastest_video(self.study)
         finally:
             # One changed file need not keep the devices from being checked.
             with suppress(EarmarkError):
                 self.sounds = Sounds.of(self.study, manifest)
+        count = len(manifest.hashes)
         yield Finding("PASS", "Stimuli", f"all {count} files and plans match the manifest")
 
     def _session(self) -> Iterator[Finding]:

@@ -1,7 +1,6 @@
 """Does the sound card play, at the right rate and at a known level?"""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from datetime import date
 
 import numpy as np
@@ -31,9 +30,13 @@ def judge_level(rig: Rig, level: PlayingLevel, today: date) -> Finding:
         text = f"uncalibrated: the files play at {level}, and no ceiling guards the ears"
         return Finding("WARN", "Level", text, _CALIBRATE)
     text = f"{level}; calibrated on {rig.calibration.date or 'an unknown day'}"
-    with suppress(ValueError):
-        if (today - date.fromisoformat(rig.calibration.date or "")).days > _CALIBRATION_DAYS:
-            return Finding("WARN", "Level", f"{text}, over a year ago", _CALIBRATE)
+    try:
+        day = date.fromisoformat(rig.calibration.date) if rig.calibration.date else today
+    except ValueError:
+        fix = f"Write `date` under [calibration] in rig.toml as year-month-day: {today}"
+        return Finding("WARN", "Level", f"{text}, from which its age cannot be told", fix)
+    if (today - day).days > _CALIBRATION_DAYS:
+        return Finding("WARN", "Level", f"{text}, over a year ago", _CALIBRATE)
     return Finding("PASS", "Level", text)
 
 
@@ -41,22 +44,24 @@ def check_sound(
     rig: Rig, sounds: Sounds, level: PlayingLevel | None, ask: Ask
 ) -> Iterator[Finding]:
     """Play a trial's worth of tone. Without a `level` that is allowed, it is played silently."""
+    if rig.sound.device is None and (devices := list_devices("output")):
+        names = "; ".join(f'"{device.full_name}"' for device in devices)
+        text = "no device is named, so a change of the system's default would go unnoticed"
+        fix = f"Set `device` under [sound] in rig.toml to one of: {names}"
+        yield Finding("WARN", TOPIC, text, fix)
     # The ports have a check of their own, and a fault in them must not hide this one.
     triggers = Triggers(pulse_ms=rig.triggers.pulse_ms, sync=rig.triggers.sync)
     alone, gain = rig.model_copy(update={"triggers": triggers}), level.gain if level else 0.0
     with open_outputs(alone, sounds.rate, gain, stereo=sounds.stereo) as outputs:
         require_calibrated_device(rig, outputs.card.name)
+        if ask and level:
+            ask("A tone will play: hold an earphone near your ear, then press Enter")
         rms = _QUIETER * session_rms(sounds.session)
         playback = outputs.play(tone(_TONE_HZ, rms, _TONE_S, sounds.rate), trial=1)
         outputs.wait_for(playback)
         yield judge_playback(playback, outputs.card.name)
         for doubt in outputs.card.doubts:
             yield Finding("WARN", TOPIC, doubt.cause, doubt.fix)
-        if rig.sound.device is None:
-            names = "; ".join(f'"{device.full_name}"' for device in list_devices("output"))
-            text = "no device is named, so a change of the system's default would go unnoticed"
-            fix = f"Set `device` under [sound] in rig.toml to one of: {names}"
-            yield Finding("WARN", TOPIC, text, fix)
         if ask and level and not is_yes(ask("Was there a tone in the earphones? Type y or n")):
             fix = "Check the earphones' plug, the amplifier, and the system's volume and mute"
             yield Finding("FAIL", TOPIC, "the tone was not heard", fix)

@@ -9,7 +9,7 @@ from earmark.records.manifest import BUILD_FIX, BuiltFile, Manifest, read_manife
 from earmark.settings.rig import Rig
 from earmark.sound import open_sound
 from earmark.study import Study
-from experiment.check.files import files_used, free_bytes, plan_of, verified_hashes
+from experiment.check.files import files_used, free_bytes, plan_of, verify_files
 from experiment.check.level import PlayingLevel, playing_level
 from experiment.devices.booth import open_outputs
 from experiment.devices.outputs import Outputs
@@ -63,7 +63,6 @@ class Ready:
     rig: Rig
     sounds: Sounds
     level: PlayingLevel
-    hashes: dict[str, str]
     warnings: list[str] = field(default_factory=list)
 
     @contextmanager
@@ -78,11 +77,12 @@ class Ready:
 def prepare(study: Study, subject: str) -> Ready:
     """Check a listener's files, the disk and the level, without touching a device."""
     rig, manifest = study.rig(), read_manifest(study.manifest_path)
-    hashes = verified_hashes(study, manifest, files_used(study, subject))
-    verified_hashes(study, manifest, [study.relative(study.plan_path("01"))])
+    # The first plan sets the gain.
+    first = study.relative(study.plan_path("01"))
+    verify_files(study, manifest, dict.fromkeys([*files_used(study, subject), first]))
     free_bytes(study)
     sounds = Sounds.of(study, manifest)
-    ready = Ready(rig, sounds, sounds.level(rig), hashes)
+    ready = Ready(rig, sounds, sounds.level(rig))
     if not rig.triggers.any_set:
         ready.warnings.append(NO_TRIGGER)
     if ready.level.db_spl is None:

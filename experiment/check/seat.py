@@ -7,7 +7,7 @@ import numpy as np
 from earmark.settings.rig import Keys, Rig
 from earmark.study import Study
 from experiment.check.files import plan_of
-from experiment.check.findings import Finding, guarded
+from experiment.check.findings import Ask, Finding, guarded
 from experiment.devices.clock import Clock
 from experiment.devices.keyboard import open_keyboard
 from experiment.devices.window import open_screen
@@ -23,7 +23,9 @@ _STEADY = 0.1
 _MOST_MISSED = 0.05
 
 
-def check_seat(rig: Rig, clock: Clock, video_fps: float | None) -> Iterator[Finding]:
+def check_seat(rig: Rig, clock: Clock, video_fps: float | None, ask: Ask) -> Iterator[Finding]:
+    if ask:
+        ask("The participant's screen will ask for each of their keys. Press Enter, and go there")
     with open_screen(rig, clock) as screen:
         flips = []
         for _ in range(_WARM_UP_FLIPS + _FLIPS + 1):

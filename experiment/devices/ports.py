@@ -1,5 +1,6 @@
 """The real trigger ports: serial, parallel and Lab Streaming Layer."""
 
+import errno
 import re
 import sys
 import time
@@ -32,6 +33,12 @@ def open_ports(settings: Triggers) -> list[TriggerPort]:
     return ports
 
 
+def serial_ports() -> str:
+    """List this computer's serial ports for the operator, without opening any."""
+    found = sorted(import_lab("serial.tools.list_ports").comports())
+    return "; ".join(str(port).removesuffix(" - n/a") for port in found) or "none"
+
+
 class SerialPort:
     """A code is one raw byte."""
 
@@ -46,11 +53,13 @@ class SerialPort:
             )
             self.clear()
         except Exception as error:  # pyserial lets the errors of termios through
-            found = [port.device for port in import_lab("serial.tools.list_ports").comports()]
+            forbidden = sys.platform == "linux" and getattr(error, "errno", 0) == errno.EACCES
             raise EarmarkError(
                 f"the serial port '{self.name}' cannot be opened ({error})",
-                "Plug it in and close other programs that use it, or set `port` under "
-                f"[triggers.serial] in rig.toml (found: {', '.join(found) or 'none'})",
+                "Have your user added to the port's group, usually dialout, and log in again"
+                if forbidden
+                else "Plug it in and close other programs that use it, or set `port` under "
+                f"[triggers.serial] in rig.toml (found: {serial_ports()})",
             ) from None
 
     def send(self, code: int) -> None:

@@ -49,7 +49,7 @@ class WindowScreen:
         self._flip(partial(self._paint_still, self._page, -1.0))
 
     def tell_operator(self, message: str) -> None:
-        self._banner = draw_banner(message, *self._size) if message else None
+        self._banner = draw_banner(message, *self._size, self._font) if message else None
         self._flip(self._paint)
 
     @contextmanager

@@ -42,10 +42,11 @@ class Bitmap:
 
 
 @cache
-def _application() -> object:
+def start_qt() -> object:
     QLoggingCategory.setFilterRules("qt.text.font.*=false")
-    # On Linux the off-screen platform has all the fonts and needs fewer libraries.
-    platform = ["-platform", "offscreen"] if sys.platform == "linux" else []
+    # The off-screen platform needs fewer libraries, and leaves a Mac's events to pyglet. Only on
+    # Windows does it lack the system's fonts.
+    platform = [] if sys.platform == "win32" else ["-platform", "offscreen"]
     return QGuiApplication.instance() or QGuiApplication(["earmark", *platform])
 
 
@@ -57,7 +58,7 @@ def is_right_to_left(text: str) -> bool:
 
 def font_problems(text: str, font: str | None) -> list[str]:
     """Warn of a font that is not installed, and of characters that no font here can draw."""
-    _application()
+    start_qt()
     problems = []
     if font and font.casefold() not in map(str.casefold, QFontDatabase.families()):
         problems.append(f"The font '{font}' of rig.toml is not installed, so another is used")
@@ -105,7 +106,7 @@ def draw_banner(message: str, width: int, height: int, font: str | None = None) 
 
 
 def _blank(width: int, height: int) -> QImage:
-    _application()
+    start_qt()
     image = QImage(width, height, QImage.Format.Format_RGBA8888_Premultiplied)
     image.fill(QColor("black"))
     return image

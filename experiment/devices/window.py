@@ -16,22 +16,26 @@ if TYPE_CHECKING:
 
 @contextmanager
 def open_screen(rig: Rig, clock: Clock) -> Iterator["WindowScreen"]:
+    logging = import_lab("psychopy.logging")
+    logging.console.setLevel(logging.ERROR)
+    try:
+        from experiment.devices.typesetting import start_qt
+    except ImportError as error:
+        raise EarmarkError(
+            f"Qt, which sets the text, cannot be loaded ({error})",
+            "On Debian and Ubuntu, install libegl1, libxkbcommon0 and libdbus-1-3",
+        ) from None
+    # On Windows, Qt changes what a pixel means to the whole process, so it precedes any window.
+    start_qt()
     with open_window(rig.screen) as window:
-        try:
-            from experiment.devices.screen import WindowScreen
-        except ImportError as error:
-            raise EarmarkError(
-                f"Qt, which sets the text, cannot be loaded ({error})",
-                "On Debian and Ubuntu, install libegl1, libxkbcommon0 and libdbus-1-3",
-            ) from None
+        from experiment.devices.screen import WindowScreen
+
         yield WindowScreen(window, clock, rig)
 
 
 @contextmanager
 def open_window(settings: Screen) -> Iterator[Any]:
     """Yield a black `psychopy.visual.Window` whose units are pixels."""
-    logging = import_lab("psychopy.logging")
-    logging.console.setLevel(logging.ERROR)
     try:
         visual = import_lab("psychopy.visual")
         _require_screen(settings.number)

@@ -5,7 +5,8 @@ import queue
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
 from rich.live import Live
 from rich.text import Text
@@ -21,6 +22,14 @@ from experiment.session.terminal_keys import terminal_letters
 
 _REFRESH_S = 0.25
 _WARNINGS = ("warning", "underrun", "video", "failure")
+_AWAITED = {"page": "page", "question": "question", "form_item": "form's item"}
+# What each signal types. Ctrl+C may have been meant to copy, so it asks; Ctrl+Z and a closed
+# terminal do nothing; the system's request to end stops the session in good order.
+_SIGNALS = {
+    **dict.fromkeys(("SIGINT", "SIGQUIT", "SIGBREAK"), "Q"),
+    **dict.fromkeys(("SIGTSTP", "SIGHUP"), ""),
+    "SIGTERM": "QY",
+}
 
 
 class Console:
@@ -48,11 +57,11 @@ class Console:
         if text and not stdout.is_terminal:
             self._say(text)
 
-    def interrupt(self, *_: object) -> None:
-        """Take one Ctrl+C, which may have been meant to copy, as Q; a second stops at once."""
+    def interrupt(self, letters: str, *_: object) -> None:
+        """Take a signal as these letters; a second one stops at once."""
         if self._now() < self._interrupted_at + ASK_SECONDS:
             raise KeyboardInterrupt
-        self._interrupted_at, self._typed = self._now(), "q"
+        self._interrupted_at, self._typed = self._now(), letters
 
     def observe(self, event: ev.Event) -> None:
         match event:
@@ -73,8 +82,6 @@ class Console:
             case ev.TrialEnded():
                 self._take_stock()
                 self._report(self._session.attempts[event.attempt], event)
-            case ev.FormAnswered():
-                self._doing = f"Form {event.form}: {event.item} is answered"
             case ev.Noted():
                 self._note(event)
 
@@ -133,9 +140,10 @@ class Console:
             self._warn("No key was pressed in that trial. Check the participant and the key")
 
     def _note(self, note: ev.Noted) -> None:
-        if note.kind == "page":
+        if note.kind in _AWAITED:
             name = " ".join(note.details["name"].split())[:40]
-            self._doing = f"Waiting for the participant at the page '{name}'"
+            self._doing = f"Waiting for the participant at the {_AWAITED[note.kind]} '{name}'"
+            self._sounding = None
         elif note.kind == "break":
             seconds = note.details["duration"]
             self._break_ends_at = note.time + seconds
@@ -160,14 +168,14 @@ class Console:
 
 @contextmanager
 def open_console(script: Script, session: Session, now: Callable[[], float]) -> Iterator[Console]:
-    with terminal_letters() as read:
+    with terminal_letters() as read, ExitStack() as closing:
         console = Console(script, session, now, read)
         printer = threading.Thread(target=console.keep_printing, daemon=True)
         printer.start()
-        before = signal.signal(signal.SIGINT, console.interrupt)
-        try:
-            yield console
-        finally:
-            signal.signal(signal.SIGINT, before)
-            console.close()
-            printer.join(timeout=2)
+        closing.callback(printer.join, timeout=2)
+        closing.callback(console.close)
+        for name, letters in _SIGNALS.items():
+            if number := getattr(signal, name, None):
+                handler = partial(console.interrupt, letters) if letters else signal.SIG_IGN
+                closing.callback(signal.signal, number, signal.signal(number, handler))
+        yield console

@@ -18,7 +18,7 @@ _Row = dict[str, object]
 
 
 def write_events_table(journal: Path, session: Session) -> None:
-    """Write the table beside its journal. Answers to forms are personal, and stay out of it.
+    """Write the table beside its journal. Forms are personal, and stay out of it.
 
     Onsets count from the start of the first run. Later runs are placed by the time of day, so
     only onsets within one run are exact against each other.
@@ -55,7 +55,7 @@ def _rows(event: ev.Event, session: Session) -> list[tuple[float, _Row]]:
                 "correct": None if question.answer is None else event.choice == question.answer,
                 "response_time": event.response_time,
             }
-        case ev.Noted():
+        case ev.Noted() if event.kind != "form_item":
             row = {"trial_type": event.kind, "duration": event.details.get("duration", 0)}
             row["value"] = event.details.get("name")
         case _:

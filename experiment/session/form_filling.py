@@ -50,6 +50,7 @@ def _ask(loop: Loop, script: Script, form: Form, index: int) -> None:
         hint=" ".join(map(texts, hints)),
         asks=item,
     )
+    loop.ask(view, "form_item", f"{form.name}/{item.id}")
     value, view = _wait_for_value(loop, texts, item, view, can_go_back=index > 0)
     loop.journal.write(FormAnswered(time=loop.now(), form=form.name, item=item.id, value=value))
     if view.selected is not None:
@@ -59,7 +60,6 @@ def _ask(loop: Loop, script: Script, form: Form, index: int) -> None:
 def _wait_for_value(
     loop: Loop, texts: Texts, item: FormItem, view: View, *, can_go_back: bool
 ) -> tuple[Value, View]:
-    loop.show(view)
     since = loop.shown_at
     while True:
         shown = view

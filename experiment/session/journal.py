@@ -1,9 +1,10 @@
 """Writing a journal as things happen, so that a crash loses none of them."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -100,10 +101,20 @@ class Journal:
         while not last:
             last = self._closing.wait(_SYNC_SECONDS)
             try:
-                os.fsync(self._file.fileno())
+                _force_to_disk(self._file.fileno())
             except OSError as error:
                 self._fault = self._fault or error
                 return
+
+
+def _force_to_disk(descriptor: int) -> None:
+    os.fsync(descriptor)
+    if sys.platform == "darwin":
+        import fcntl
+
+        # There, `fsync` stops at the drive's own cache. Network disks refuse to go further.
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
 def _line(event: Event) -> str:

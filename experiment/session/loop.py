@@ -19,6 +19,7 @@ from experiment.session.views import Key, Keyboard, Screen, View
 
 _ONSET_POLL_S = 0.002
 _TIME_DECIMALS = 6
+_GAP = "The sound had a gap, and the trial is flagged. R repeats it"
 
 
 class Terminal(Protocol):
@@ -69,6 +70,11 @@ class Loop:
     def show(self, view: View) -> None:
         self.booth.screen.show(view)
         self.shown_at = self.now()
+
+    def ask(self, view: View, kind: str, name: str) -> None:
+        """Show a view that waits for the participant, and journal when it appeared."""
+        self.show(view)
+        self.note(kind, view.text, self.shown_at, name=name)
 
     def note(self, kind: str, text: str = "", time: float | None = None, **details: Any) -> None:
         time = self.now() if time is None else time
@@ -121,8 +127,9 @@ class Loop:
                 ev.SoundStarted(time=playback.onset, attempt=hearing.attempt, gain=playback.gain)
             )
         if playback.underruns > hearing.underruns:
+            # Each is journalled, and the operator is told of a trial's first.
+            self.note("underrun", "" if hearing.underruns else _GAP)
             hearing.underruns = playback.underruns
-            self.note("underrun", "The sound had a gap, and the trial is flagged. R repeats it")
 
     def _log_press(self, key: Key) -> None:
         attempt = offset = None

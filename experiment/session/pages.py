@@ -13,10 +13,9 @@ def show_page(loop: Loop, texts: Texts, name: str, text: str | None = None) -> N
     """Show a text until the participant goes on, which a pause does not allow."""
     proceed = loop.booth.keys.proceed
     view = View(text=text or texts(name), hint=texts("hint_proceed"), asks=proceed)
-    loop.note("page", view.text, name=name)
     while True:
         hold_while_paused(loop, texts)
-        loop.show(view)
+        loop.ask(view, "page", name)
         while not loop.operator.paused:
             keys = loop.poll()
             if any(key.name == proceed and key.time >= loop.shown_at for key in keys):

@@ -21,7 +21,7 @@ def ask_question(loop: Loop, script: Script, question_id: str) -> None:
         _play_excerpt(loop, question.sound)
     options = numbered(question.choices)
     view = View(text=question.text, options=options, hint=script.texts("hint_choose"))
-    loop.show(replace(view, asks=question))
+    loop.ask(replace(view, asks=question), "question", question_id)
     key, choice = _wait_for_choice(loop, options)
     loop.journal.write(
         Answered(

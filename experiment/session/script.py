@@ -8,7 +8,7 @@ from earmark.records.manifest import BUILD_FIX, BuiltFile, read_manifest
 from earmark.records.plan import Target, Trial, read_targets
 from earmark.records.questions import Question, read_questions
 from earmark.study import Study
-from experiment.check.files import files_used, plan_of, verified_hashes
+from experiment.check.files import files_used, plan_of, verify_files
 from experiment.forms.definition import Form, read_forms
 from experiment.session.texts import Texts, read_texts
 
@@ -53,7 +53,7 @@ def read_script(study: Study, subject: str) -> Script:
     trials, used, files = plan_of(study, subject), files_used(study, subject), manifest.files
     # Sounds and videos are left to the quick checks, as a simulated session never opens them.
     media = {name for name in used if name.endswith((".wav", ".mp4")) and name in files}
-    verified_hashes(study, manifest, [name for name in used if name not in media])
+    verify_files(study, manifest, [name for name in used if name not in media])
     keys = [key for trial in trials for key in trial.question]
     bank = read_questions(study.questions_path) if keys else {}
     questions = {key: bank[key] for key in keys}

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 # Arrows and function keys arrive as sequences that end in a letter: F2 must not read as Q.
-_SEQUENCE = re.compile(r"\x1b(?:\[[0-9;]*.|O.)?|[\x00\xe0].", re.S)
+_SEQUENCE = re.compile(r"\x1b(?:\[[0-9;]*.|O.)?|[\x00\xe0].?", re.S)
 
 
 def without_sequences(typed: str) -> str:
@@ -21,12 +21,12 @@ if sys.platform == "win32":
     @contextmanager
     def terminal_letters() -> Iterator[Callable[[], str]]:
         def read() -> str:
-            typed = ""
+            # Not `getwch`: `kbhit` cannot see the second half of its sequences, and to wait for
+            # that after an à, which reads like a first half, would hang the session.
+            typed = b""
             while msvcrt.kbhit():
-                typed += msvcrt.getwch()
-                if typed[-1] in "\x00\xe0":
-                    typed += msvcrt.getwch()
-            return without_sequences(typed)
+                typed += msvcrt.getch()
+            return without_sequences(typed.decode("latin-1"))
 
         yield read
 

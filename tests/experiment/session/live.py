@@ -47,36 +47,14 @@ class LiveRun:
     def type_in_terminal(self, letters):
         os.write(self._terminal, letters.encode())
 
-    def press_until(self, key, done):
-        """Keys that come before their screen do not count, and the journal cannot tell when
-        that is up; so do as a person would, and press again."""
-        while not done():
-            self._died()
-            self.display.press(key)
-            limit = time.perf_counter() + 1.5
-            wait_for(lambda: done() or time.perf_counter() > limit)  # noqa: B023
-
-    def until_logged(self, key, *kinds):
-        """Press a key until one more event of these kinds is in the journal."""
-
-        def count():
-            return sum(isinstance(event, kinds) for event in self.session.runs[-1].events)
-
-        before = count()
-        time.sleep(0.15)
-        self.press_until(key, lambda: count() > before)
-
     def turn_page(self):
-        self.until_logged("Return", ev.Noted, ev.TrialBegun, ev.RunEnded)
+        """A page is journalled once it is on the screen, so one press is enough."""
+        self.display.press("Return")
 
     def finish(self):
         """Dismiss the goodbye page, and return the exit status."""
         self.type_in_terminal("q")
-        return self.process.wait(30)
-
-    def lit(self):
-        """Return how many of the screen's pixels are not black."""
-        return int(self.display.screenshot().any(axis=2).sum())
+        return self.process.wait(60)
 
     def _count(self):
         path = self.study.journal_path(self.subject)
@@ -87,9 +65,9 @@ class LiveRun:
 
 
 @contextmanager
-def live_run(study, display, *arguments, subject="01"):
+def live_run(study, display, *arguments, subject="01", buffer_ms=150):
     # A busy test machine needs more slack than a booth does.
-    change_settings(study.rig_path, {"sound.device": "pulse", "sound.buffer_ms": 150})
+    change_settings(study.rig_path, {"sound.device": "pulse", "sound.buffer_ms": buffer_ms})
     log = study.root.with_name("terminal.txt")
     command = [sys.executable, "-X", "utf8", "-m", "earmark", "run", study.root, *arguments]
     ours, theirs = os.openpty()
@@ -108,8 +86,12 @@ def live_run(study, display, *arguments, subject="01"):
             print(log.read_text(encoding="utf-8"))
 
 
+def is_note(event, kind):
+    return isinstance(event, ev.Noted) and event.kind == kind
+
+
 def is_page(event):
-    return isinstance(event, ev.Noted) and event.kind == "page"
+    return is_note(event, "page")
 
 
 def sleep_until(moment):

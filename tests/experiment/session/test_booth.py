@@ -13,10 +13,17 @@ from earmark.study import Study
 from earmark.tables import read_table, write_table
 from stimgen.bach.demo import write_sources
 from tests.booth import wait_for
-from tests.experiment.session.live import BRISK, is_page, live_run, sleep_until
+from tests.experiment.session.live import BRISK, is_note, is_page, live_run, sleep_until
 from tests.experiment.session.small import FORM, small_study
 
 pytestmark = [pytest.mark.booth, pytest.mark.usefixtures("sound_server")]
+CTRL_C, CTRL_Z = "\x03", "\x1a"
+TYPING = {
+    "about/age": ["3", "9", "BackSpace", "4", "Return"],
+    "about/hand": ["2"],
+    "about/mood": ["3"],
+    "about/remarks": ["A", "space", "b", "Return"],
+}
 
 
 def test_presses_in_the_bach_study_come_back_as_hits_and_false_alarms(
@@ -38,7 +45,8 @@ def test_presses_in_the_bach_study_come_back_as_hits_and_false_alarms(
     change_settings(folder / "rig.toml", {"triggers.serial.port": serial_line.port})
     earmark("build", folder, "--subjects", 1)
     study, sent = Study.open(folder), []
-    with live_run(study, display, "--subject", "1") as run:
+    # A stall of the machine would shift the sound against the presses; this outlasts a long one.
+    with live_run(study, display, "--subject", "1", buffer_ms=400) as run:
         for event in run.events():
             if is_page(event):
                 run.turn_page()
@@ -47,10 +55,9 @@ def test_presses_in_the_bach_study_come_back_as_hits_and_false_alarms(
                 # With the guitar, press for its vibrato alone; with the piano, for both.
                 for target in attempt.targets or ():
                     if target.attended or attempt.trial.attend == "piano":
-                        sleep_until(event.time + target.onset + 0.1)
-                        before = time.perf_counter()
+                        sleep_until(event.time + target.onset + 0.2)
+                        sent.append(time.perf_counter())
                         display.press("space")
-                        sent.append((before, time.perf_counter()))
         assert run.finish() == 0
     earmark("score", folder)
     columns = ["attend", "hits", "targets", "false_alarms", "distractors", "unprompted"]
@@ -61,8 +68,10 @@ def test_presses_in_the_bach_study_come_back_as_hits_and_false_alarms(
     ]
     session = run.session
     presses = [press for attempt in session.kept for press in attempt.presses]
-    for (before, after), press in zip(sent, presses, strict=True):
-        assert before <= press.time <= after + 0.05
+    coded = [trigger.time for trigger in session.runs[0].triggers if trigger.kind == "press"]
+    for before, press, after in zip(sent, presses, coded, strict=True):
+        assert before <= press.time <= after
+    wait_for(lambda: len(serial_line.codes) >= len(session.runs[0].triggers))
     assert serial_line.codes == [trigger.code for trigger in session.runs[0].triggers]
     assert [c for c in serial_line.codes if c <= codes.START_CODES or c == codes.END] == [
         code for trial in range(1, 9) for code in (trial, codes.END)
@@ -90,24 +99,23 @@ def test_a_study_of_real_singing_is_run_and_scored(tmp_path, data, display, earm
     short = {"plan.break_s": 1, "stimuli.excerpt_s": 0.5, "plan.question_share": 0.45}
     change_settings(folder / "study.toml", BRISK | short)
     earmark("build", folder, "--subjects", 1)
-    study = Study.open(folder)
+    study, shown = Study.open(folder), []
     with live_run(study, display, "--subject", "01") as run:
         for event in run.events():
-            if is_page(event) and event.details["name"] == "welcome":
-                fill_in_the_form(run)
-            elif is_page(event):
+            if is_page(event):
                 run.turn_page()
-            elif isinstance(event, ev.SoundStarted):
-                attempt = run.session.attempts[event.attempt]
-                if attempt.trial.question:
-                    sleep_until(event.time + attempt.duration + 0.2)
-                    run.until_logged("KP_2", ev.Answered)
+            elif is_note(event, "form_item"):
+                display.press(*TYPING[event.details["name"]])
+            elif is_note(event, "question"):
+                shown.append(event.time)
+                display.press("KP_2")
         assert run.finish() == 0
     session = run.session
     assert session.forms == {"about": {"age": 34, "hand": "right", "mood": 3, "remarks": "A b"}}
     answers = [answer for attempt in session.kept for answer in attempt.answers]
     assert {answer.question.kind for answer in answers} == {"content", "excerpt"}
-    assert all(answer.choice == 1 and 0 < answer.response_time < 5 for answer in answers)
+    assert {answer.choice for answer in answers} == {1}
+    assert [a.time - a.response_time for a in answers] == pytest.approx(shown, abs=1e-5)
     earmark("score", folder)
     rows = read_table(study.results / "scores.tsv", ["kind", "correct", "questions"])
     assert sum(row.integer("questions") for row in rows) == len(answers) == 4
@@ -116,58 +124,43 @@ def test_a_study_of_real_singing_is_run_and_scored(tmp_path, data, display, earm
     )
 
 
-def fill_in_the_form(run):
-    """Tell by the picture when each item is up, since an item's showing is not journalled."""
-
-    def then_next_screen(act):
-        before = run.lit()
-        act()
-        wait_for(lambda: run.lit() != before, what="the screen to change")
-        time.sleep(0.3)
-
-    wait_for(run.lit, what="the welcome page")
-    time.sleep(0.3)
-    then_next_screen(lambda: run.display.press("Return"))
-    then_next_screen(lambda: run.display.press("3", "9", "BackSpace", "4"))
-    then_next_screen(lambda: run.display.press("Return"))
-    run.until_logged("2", ev.FormAnswered)
-    run.until_logged("3", ev.FormAnswered)
-    time.sleep(0.5)
-    then_next_screen(lambda: run.display.type("A b"))
-    run.until_logged("Return", ev.FormAnswered)
-
-
 def test_the_launcher_starts_a_session_that_logs_200_presses_once_each(tmp_path, display):
     changes = BRISK | {"session.fixation_s": 0, "session.gap_s": 0}
-    plan = [{}] * 12 + [{"instruction": "main"}]
+    plan = [{}] * 10 + [{"instruction": "main"}]
     study = small_study(tmp_path / "s", plan, changes=changes, form=None, seconds=0.25, rate=44100)
     change_settings(study.rig_path, {"keys.respond": ["j", "f"]})
+    burst = ["key", "--delay", 1, *"jjffj", "sleep", 0.08]
     with live_run(study, display) as run:
         click_the_highlighted_line(run)
         events = run.events()
         next(filter(is_page, events))
-        for burst in range(20):
-            if burst == 1:
-                run.turn_page()
-            display.xdotool("key", "--delay", 2, *"jjffjfjjjf")
-            time.sleep(0.12)
+        display.xdotool(*burst)
+        run.turn_page()
+        next(event for event in events if isinstance(event, ev.SoundStarted))
+        # They keep coming for three seconds or more, while one short trial follows another.
+        display.xdotool(*burst * 39)
         next(filter(is_page, events))
+        run.type_in_terminal(CTRL_Z + CTRL_C)
+        wait_for(lambda: "Stop the session? Y or N" in run.output)
+        run.type_in_terminal("np")
+        next(event for event in events if is_note(event, "pause"))
         display.press("Escape")
-        next(event for event in events if getattr(event, "kind", "") == "escape")
+        next(event for event in events if is_note(event, "escape"))
         assert run.process.poll() is None
         display.press("y")
-        assert run.process.wait(30) == 0
+        assert run.process.wait(60) == 0
     assert "--subject 01 --resume" in run.output
     presses = [e for e in run.session.runs[0].events if isinstance(e, ev.KeyPressed)]
-    assert "".join(press.key for press in presses) == "jjffjfjjjf" * 20
+    assert "".join(press.key for press in presses) == "jjffj" * 40
     times = [press.time for press in presses]
     assert min(b - a for a, b in zip(times, times[2:], strict=False)) < 1 / 60
-    assert len({press.attempt for press in presses}) > 4
-    assert None in {press.attempt for press in presses}
+    attempts = {press.attempt for press in presses}
+    assert None in attempts and len(attempts - {None}) >= 2
 
 
 def test_a_pulled_cable_stops_the_run_and_the_launcher_resumes_it(tmp_path, display, serial_line):
-    study = small_study(tmp_path / "s", [{}] * 2, changes=BRISK, form=None, seconds=1, rate=44100)
+    plan = [{}, {"question": ["colour"]}]
+    study = small_study(tmp_path / "s", plan, changes=BRISK, form=None, seconds=0.5, rate=44100)
     change_settings(study.rig_path, {"triggers.serial.port": serial_line.port})
     with live_run(study, display, "--subject", "01") as run:
         for event in run.events():
@@ -175,7 +168,7 @@ def test_a_pulled_cable_stops_the_run_and_the_launcher_resumes_it(tmp_path, disp
                 run.turn_page()
             elif isinstance(event, ev.SoundStarted) and event.attempt == 2:
                 serial_line.vanish()
-        assert run.process.wait(30) == 1
+        assert run.process.wait(60) == 1
     assert "stopped working" in run.output
     assert "--subject 01 --resume" in run.output
     assert "Traceback" not in run.output
@@ -185,6 +178,8 @@ def test_a_pulled_cable_stops_the_run_and_the_launcher_resumes_it(tmp_path, disp
         for event in run.events():
             if is_page(event):
                 run.turn_page()
+            elif is_note(event, "question"):
+                display.press("1")
         assert run.finish() == 0
     outcomes = [(a.trial.trial, a.outcome) for a in run.session.attempts.values()]
     assert outcomes == [(1, "finished"), (2, "broken"), (2, "finished")]

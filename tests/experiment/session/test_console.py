@@ -1,7 +1,14 @@
+import runpy
+import signal
+import sys
+from contextlib import nullcontext
+from types import SimpleNamespace
+
 import pytest
 
 from earmark.records import events as ev
-from experiment.session.console import Console
+from experiment.session import terminal_keys
+from experiment.session.console import Console, open_console
 from experiment.session.progress import seconds_left
 from experiment.session.script import read_script
 from tests.experiment.session.directed import run_directed
@@ -33,6 +40,8 @@ def test_it_shows_trial_time_left_and_score_without_training(tmp_path, capsys):
     assert "Trial 1 of 5 (a, guitar, training) finished | hits 2/2, false alarms 0/2" in printed
     assert "so far hits 6/6, false alarms 0/6, d′ 2.93, right answers 4/4" in printed
     assert "Trial 2 of 5 (a, piano)  0:04 of 0:10, presses: 1" in statuses
+    assert "participant at the question 'colour'\n" in statuses
+    assert "participant at the form's item 'about/age'" in statuses
     assert "Break, 0:30 to go" in statuses
     assert statuses.index("About 3 min left") < statuses.index("About 1 min left")
     assert "Warning" not in printed
@@ -61,9 +70,30 @@ def test_the_time_left_is_near_what_the_session_takes(study):
     assert run_directed(study, estimate).now() == pytest.approx(estimates[0], rel=0.1)
 
 
-def test_one_ctrl_c_asks_and_a_second_stops(study):
-    console = Console(read_script(study, "01"), None, lambda: 5.0, str)
-    console.interrupt()
-    assert (console.letters(), console.letters()) == ("q", "")
-    with pytest.raises(KeyboardInterrupt):
-        console.interrupt()
+@pytest.mark.parametrize(
+    ("name", "letters"), [("SIGINT", "Q"), ("SIGTERM", "QY"), ("SIGHUP", ""), ("SIGTSTP", "")]
+)
+def test_a_signal_is_a_command_and_a_second_stops_at_once(study, name, letters):
+    if not (number := getattr(signal, name, None)):
+        pytest.skip(f"this system has no {name}")
+    before = signal.getsignal(number)
+    with open_console(read_script(study, "01"), None, lambda: 5.0) as console:
+        signal.raise_signal(number)
+        assert (console.letters(), console.letters()) == (letters, "")
+        with pytest.raises(KeyboardInterrupt) if letters else nullcontext():
+            signal.raise_signal(number)
+    assert signal.getsignal(number) == before
+
+
+@pytest.mark.parametrize(
+    ("waiting", "letters"), [(b"p\xe0Sg\x00R", "pg"), (b"p\xe0", "p")], ids=["Delete, Insert", "à"]
+)
+def test_a_windows_console_is_never_waited_for(monkeypatch, waiting, letters):
+    keys = [bytes([byte]) for byte in waiting]
+    runtime = SimpleNamespace(kbhit=lambda: bool(keys), getch=lambda: keys.pop(0))
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "msvcrt", runtime)
+        patch.setattr(sys, "platform", "win32")
+        module = runpy.run_path(terminal_keys.__file__)
+    with module["terminal_letters"]() as read:
+        assert (read(), read()) == (letters, "")

@@ -65,8 +65,8 @@ def test_training_feedback_counts_a_press_after_the_sounds_end(tmp_path):
     seat = run_directed(small_study(tmp_path / "s", plan), pressing([-0.2, 0.5, 1.4, 11.7]))
     assert [press.offset for press in seat.session.attempts[1].presses] == [0.5, 1.4, 11.7]
     assert seat.notes("page")[-1].text.splitlines() == [
-        "You caught 1 of 2 targets.",
-        "Presses for events that you should ignore: 1 of 2",
+        "You caught 1 of 2.",
+        "You pressed for 1 of the 2 that you should ignore.",
         "Other presses: 1",
     ]
 
