@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 
 from analysis.cache import Step, Stored, step
+from analysis.model_file import file_bytes
 from analysis.recipes.bach.cleaning import CleanTrial
 from analysis.recipes.bach.features import INSTRUMENTS, OTHER, Features, settings_of
 from analysis.recipes.bach.fitting import Pair, Window, fit_backward
-from analysis.recipes.bach.model_file import MODEL_FILE, file_bytes
 from analysis.recipes.bach.selection import heard_both_ways, single_instrument
 from earmark.settings.bach_analysis import BachAnalysis
 from earmark.study import Study
@@ -71,4 +71,4 @@ def _decode(
         pairs.append(Pair(subject, one.trial.item, waveform, one.eeg(len(waveform))))
     fitted = {name: fit_backward(pairs, settings, window) for name, window in windows.items()}
     first, _ = next(iter(fitted.values()))
-    return Stored({MODEL_FILE: file_bytes(first)}, {name: r for name, (_, r) in fitted.items()})
+    return Stored({"model_file": file_bytes(first)}, {name: r for name, (_, r) in fitted.items()})

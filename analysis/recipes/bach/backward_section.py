@@ -21,12 +21,16 @@ def add_backward(page: Page, group: Group) -> None:
     page.figure(
         figures.listeners_figure(rows, group.level),
         f"Each listener's reconstruction from {window} (colour) and from the null window, {null} "
-        f"(grey): mean and standard error over segments. {found} of {len(rows)} are above their "
-        f"null (one-tailed, FDR over listeners and instruments). {_stars(group)}",
+        f"(grey): mean and standard error over segments. {found} of {len(rows)} are significantly "
+        f"above their null (one-tailed, FDR over listeners and instruments). {_stars(group)}",
         name="reconstruction-listeners",
         rows=rows,
     )
-    about = f"Reconstruction from each window against the null, {null}"
+    about = (
+        f"Reconstruction from each window against the null, {null}. As notes are periodic, a "
+        "strong response can move r in any window, the null included, so take latencies from "
+        "the TRFs"
+    )
     add_paired(
         page, group, contrasts.windows_against_null(group), NULL, about, "reconstruction-windows"
     )

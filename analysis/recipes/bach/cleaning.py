@@ -42,6 +42,7 @@ class CleanTrial:
 class Cleaned:
     channels: list[Channel]
     trials: list[CleanTrial]
+    rms_uv: list[float]  # each channel's median over trials
     autocorrelation: NDArray[np.float64]  # from lag 0, as the mean over trials and channels
     bad_channels: list[dict[str, Any]]
     dropped_trials: list[dict[str, Any]]
@@ -52,7 +53,8 @@ def clean_listener(study: Study, listener: AlignedListener) -> Cleaned:
     facts = [one.facts() for one in _steps(study, listener, channels)]
     # These steps' reader has opened no file, so they can travel between workers.
     steps = _steps(study, listener, channels)
-    faults = find_faults(np.array([one["rms"] for one in facts], float), settings_of(study))
+    rms = np.array([one["rms"] for one in facts], float)
+    faults = find_faults(rms, settings_of(study))
     lost = 2 * (faults != "").sum(axis=0) > len(faults)
     columns = np.flatnonzero(~lost).tolist()
     kept, dropped = [], []
@@ -78,6 +80,7 @@ def clean_listener(study: Study, listener: AlignedListener) -> Cleaned:
     return Cleaned(
         [channels[column] for column in columns],
         [CleanTrial(listener.trials[index].trial, steps[index], columns) for index in kept],
+        np.median(rms[kept][:, columns], axis=0).tolist(),
         np.mean([facts[i]["autocorrelation"][c] for i in kept for c in columns], axis=0),
         [
             {

@@ -52,14 +52,14 @@ def trf_figure(
     """Draw all lags beside a closer view. `differing` are lags to mark under the curves."""
     figure = new_figure(WIDTH, 2.5)
     whole, close = figure.subplots(1, 2, sharey=True)
-    for axes, width in ((whole, 0.6), (close, 0.8)):
+    for axes, width in ((whole, 0.5), (close, 0.7)):
         for index, curve in enumerate(tested, first_colour):
             mean_with_error(axes, curve.times_ms, curve.weights, curve.sd, index, curve.label)
             axes.lines[-1].set_linewidth(width)
             # A marker shows a significant lag that has no significant neighbour.
             marked = np.where(curve.p < level, curve.weights, np.nan)
             thick = {"linewidth": 2.5 * width, "marker": "o", "markersize": 2.5 * width, "mew": 0}
-            axes.plot(curve.times_ms, marked, color=line_style(index)["color"], **thick)
+            axes.plot(curve.times_ms, marked, color=line_style(index)["color"], alpha=0.75, **thick)
         if differing is not None:
             at_foot = axes.get_xaxis_transform()
             axes.plot(differing, np.full(len(differing), 0.03), "ks", ms=2, transform=at_foot)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from analysis import statistics as stats
 from analysis.cache import Step, Stored, numbered, step, store_all
+from analysis.model_file import file_bytes
 from analysis.recipes.bach.cleaning import CleanTrial
 from analysis.recipes.bach.features import (
     INSTRUMENTS,
@@ -22,7 +23,6 @@ from analysis.recipes.bach.features import (
 )
 from analysis.recipes.bach.fitting import Pair, fit_population
 from analysis.recipes.bach.listener import Analysed
-from analysis.recipes.bach.model_file import MODEL_FILE, file_bytes
 from analysis.recipes.bach.selection import heard_both_ways, single_instrument
 from analysis.statistics import Floats
 from earmark.study import Study
@@ -69,11 +69,11 @@ def fit_models(
     """Return every model for which there are trials, by name."""
     further = settings_of(study).features.further
     steps = {}
-    # The slowest goes first, so that the others run beside it.
-    for name in dict.fromkeys((ATTENTION, *INSTRUMENTS, WAVEFORM, SUSTAINED, *further)):
+    for name in dict.fromkeys((*INSTRUMENTS, WAVEFORM, SUSTAINED, *further, ATTENTION)):
         if heard := [one for listener in listeners for one in _heard(listener, name, features)]:
             steps[name] = _step(study, name, heard)
-    store_all(steps.values(), workers, "Fitting the population's TRFs")
+    # The slowest goes first, so that the others run beside it.
+    store_all(reversed(steps.values()), workers, "Fitting the population's TRFs")
     return {name: _read(name, one.get()) for name, one in steps.items()}
 
 
@@ -106,7 +106,7 @@ def _fit(study: Study, heard: Sequence[_Heard]) -> Stored:
         fitted = fit_population(_pairs(heard, scratch), settings_of(study))
     trf, widths = fitted.trf, {one.subject: len(one.clean.columns) for one in heard}
     own = [w[..., :width] for w, width in zip(fitted.listeners, widths.values(), strict=True)]
-    arrays = {
+    arrays: dict[str, NDArray] = {
         "times_ms": np.round(1000 * trf.times, 9),
         "weights": trf.weights[..., 0],
         "trials": fitted.trials,
@@ -114,7 +114,7 @@ def _fit(study: Study, heard: Sequence[_Heard]) -> Stored:
         "segments": fitted.segments,
         "alphas": trf.alphas,
         "r_by_alpha": stats.mean(trf.scores_by_alpha.mean(axis=2), 1),
-        MODEL_FILE: file_bytes(trf),
+        "model_file": file_bytes(trf),
     }
     facts = {
         "subjects": list(widths),

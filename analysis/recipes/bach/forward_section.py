@@ -90,7 +90,7 @@ def _add_scores(page: Page, models: dict[str, Forward]) -> None:
         for label, model in models.items()
         for alpha, r in zip(model.alphas, model.r_by_alpha, strict=True)
     ]
-    caption = "Mean r on held-out trials at each λ. A dot marks the λ of the TRFs shown."
+    caption = "Mean r on held-out trials at each λ. A dot marks the λ of the TRFs in this report."
     page.figure(figures.regularisation_figure(models), caption, name="forward-lambda", rows=rows)
     rows = [
         {

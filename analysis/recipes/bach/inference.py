@@ -17,8 +17,8 @@ def lag_p(
 ) -> Floats:
     """Test (feature, lag) weights from lag 0 on. `trials` has each trial's own, on a first axis.
 
-    A TRF of music rings, so its negative lags hold few independent values and their spread is
-    often too small. The t-test holds its level whatever the spectrum, but by itself would also
+    A TRF of music rings, so its negative lags hold few independent values, and their spread may
+    well be too small. The t-test holds its level whatever the spectrum, but by itself would also
     mark every sidelobe of a true response. So a lag must pass both.
     """
     null = weights[:, times < 0]

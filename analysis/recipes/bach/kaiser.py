@@ -10,25 +10,26 @@ from analysis.preprocessing.filters import Samples, detrend, to_length
 from earmark.settings.bach_analysis import BachAnalysis
 
 
-def kaiser_order(transition_hz: float, rate: float, ripple: float) -> int:
-    """Return Kaiser's estimate, rounded up to an even order so that the delay is whole samples."""
+def _order(transition_hz: float, rate: float, ripple: float) -> int:
+    """Return Kaiser's estimate, rounded up to an even order so that the delay is whole samples.
+
+    SciPy's `kaiserord` has 7.95 for this 8, and misses the published order of the low-pass.
+    """
     order = 1 + (_decibels(ripple) - 8) / (2.285 * 2 * math.pi * transition_hz / rate)
     return 2 * math.ceil(order / 2)
 
 
 def highpass_taps(settings: BachAnalysis) -> NDArray[np.float64]:
     cleaning = settings.cleaning
-    taps = -_lowpass(
-        cleaning.highpass_hz, cleaning.transition_hz, settings.rate_hz, cleaning.ripple
-    )
-    taps[len(taps) // 2] += 1
-    return taps
+    band = cleaning.highpass_hz, cleaning.transition_hz
+    return _design("highpass", *band, settings.rate_hz, cleaning.ripple)
 
 
 def antialias_taps(sound_rate: int, settings: BachAnalysis) -> NDArray[np.float64]:
     """Return the low-pass at the least common multiple of the two rates."""
     features, lower = settings.features, min(sound_rate, settings.rate_hz)
-    return _lowpass(
+    return _design(
+        "lowpass",
         features.antialias_cutoff * lower,
         features.antialias_transition * lower,
         math.lcm(sound_rate, settings.rate_hz),
@@ -50,12 +51,12 @@ def to_analysis_rate(sound: Samples, sound_rate: int, settings: BachAnalysis) ->
     return to_length(resampled, round(len(sound) * settings.rate_hz / sound_rate))
 
 
-def _lowpass(
-    cutoff_hz: float, transition_hz: float, rate: float, ripple: float
+def _design(
+    kind: str, cutoff_hz: float, transition_hz: float, rate: float, ripple: float
 ) -> NDArray[np.float64]:
     window = ("kaiser", signal.kaiser_beta(_decibels(ripple)))
-    order = kaiser_order(transition_hz, rate, ripple)
-    return signal.firwin(order + 1, cutoff_hz, window=window, fs=rate)
+    order = _order(transition_hz, rate, ripple)
+    return signal.firwin(order + 1, cutoff_hz, window=window, pass_zero=kind, fs=rate)
 
 
 def _decibels(ripple: float) -> float:

@@ -1,6 +1,7 @@
 """What the recipe could not do, or did with less than it should have, in words."""
 
 from collections.abc import Iterator
+from statistics import median_low
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def problems(group: Group) -> list[str]:
         for text in _of_listener(group, one):
             whose.setdefault(text, []).append(f"sub-{one.subject}")
     shared = [f"{', '.join(names)}: {text}" for text, names in whose.items()]
-    return [*_of_group(group), *_of_models(group), *shared]
+    return [*_of_group(group), *_of_models(group), *_of_levels(group), *shared]
 
 
 def _of_group(group: Group) -> Iterator[str]:
@@ -36,7 +37,7 @@ def _of_group(group: Group) -> Iterator[str]:
     elif count < fewest:
         yield (
             f"With under {fewest} listeners, Wilcoxon's test could hardly reach significance, so "
-            "the group tests are t-tests. They have little power: a real effect may be missed."
+            "the EEG's group tests are t-tests. They have little power: an effect may be missed."
         )
     if len({tuple(c.name.casefold() for c in one.cleaned.channels) for one in group.listeners}) > 1:
         yield "The listeners' channels differ, though the forward models give them all one TRF."
@@ -53,6 +54,9 @@ def _of_models(group: Group) -> Iterator[str]:
             f"Nothing could be left out of the forward models ({', '.join(unscored)}), so they are "
             f"not scored and λ is fixed at {group.settings.models.backward_alpha:.3g}."
         )
+    lone = [model_label(m) for m in group.forward.values() if len(m.trials) == 1]
+    if lone and group.settings.statistics.lag_test == "replicated":
+        yield f"A TRF of one trial cannot be tested ({', '.join(lone)})."
     at_edge = [
         model_label(m)
         for m in group.forward.values()
@@ -63,6 +67,19 @@ def _of_models(group: Group) -> Iterator[str]:
             f"Forward models chose a λ at the end of the grid ({', '.join(at_edge)}). That is "
             "usual where there is no response; otherwise widen alpha_range under [analysis.models]."
         )
+
+
+def _of_levels(group: Group) -> Iterator[str]:
+    """Of two channels that differ throughout, either may be the bad one, so both are kept."""
+    usual = median_low(rms for one in group.listeners for rms in one.cleaned.rms_uv)
+    for one in group.listeners:
+        for channel, rms in zip(one.cleaned.channels, one.cleaned.rms_uv, strict=True):
+            if max(rms / usual, usual / rms) > group.settings.cleaning.noisy_rms_ratio:
+                yield (
+                    f"sub-{one.subject}: {channel.name} has an RMS of {rms:.3g} µV after the "
+                    f"high-pass, where {usual:.3g} µV is usual. It is kept, and weighs on the TRFs "
+                    "that all share. Check its electrodes and its units."
+                )
 
 
 def _of_listener(group: Group, listener: Analysed) -> Iterator[str]:
@@ -88,4 +105,5 @@ def _of_listener(group: Group, listener: Analysed) -> Iterator[str]:
 
 
 def _best_p(group: Group, segments: int) -> float:
-    return listener_p(np.arange(1.0, segments + 1), group.settings.statistics.listener_test)
+    all_above = np.arange(1, segments + 1, dtype=np.float64)
+    return listener_p(all_above, group.settings.statistics.listener_test)

@@ -1,37 +1,30 @@
 """The work before and after the listeners' own."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 
 from analysis.cache import store_all
 from analysis.figures.style import paper_style
+from analysis.listeners import trials_heard
 from analysis.recipes import Findings
 from analysis.recipes.bach.attention_section import add_attention
 from analysis.recipes.bach.backward_section import add_backward
 from analysis.recipes.bach.features import INSTRUMENTS, SUSTAINED, Features, settings_of
-from analysis.recipes.bach.forward import fit_models
 from analysis.recipes.bach.forward_section import add_forward
-from analysis.recipes.bach.group import Group
+from analysis.recipes.bach.group import Group, gather
 from analysis.recipes.bach.listener import Analysed
 from analysis.recipes.bach.methods import methods
 from analysis.recipes.bach.problems import problems
 from analysis.recipes.bach.saving import save_models
 from analysis.recipes.bach.signal_section import add_signals
-from earmark.errors import EarmarkError
 from earmark.page import Page
-from earmark.records.plan import Trial
 from earmark.study import Study
 from earmark.workers import Workers
 
 
 def prepare(study: Study, workers: Workers) -> None:
     features, steps = Features(study), []
-    trials: list[Trial] = []
-    for subject in study.recorded_subjects():
-        with suppress(EarmarkError):  # a bad journal is named when its listener's turn comes
-            trials += [a.trial for a in study.session(subject).kept if not a.trial.training]
-    for trial in {trial.stimulus: trial for trial in trials}.values():
+    for trial in {trial.stimulus: trial for trial in trials_heard(study)}.values():
         steps += [features.of(trial, line) for line in INSTRUMENTS]
         if trial.condition == "SI" and trial.attend in INSTRUMENTS:
             names = (SUSTAINED, *settings_of(study).features.further)
@@ -40,15 +33,7 @@ def prepare(study: Study, workers: Workers) -> None:
 
 
 def analyze_group(study: Study, results: Sequence[Analysed], workers: Workers) -> Findings:
-    features = Features(study)
-    trials = [clean.trial for one in results for clean in one.cleaned.trials]
-    group = Group(
-        settings_of(study),
-        results,
-        fit_models(study, results, features, workers),
-        {name: features.fundamentals_hz(trials, name) for name in INSTRUMENTS},
-        features.sound_rate(trials[0]),
-    )
+    group = gather(study, results, workers)
     return Findings(
         add_figures=partial(_add_figures, group),
         methods=methods(group),
@@ -57,7 +42,7 @@ def analyze_group(study: Study, results: Sequence[Analysed], workers: Workers) -
             "Bad channels": [row for one in results for row in one.cleaned.bad_channels],
             "Dropped trials": [row for one in results for row in one.cleaned.dropped_trials],
         },
-        read={name: sha for one in results for name, sha in one.read.items()} | features.hashes,
+        read={name: sha for one in results for name, sha in one.read.items()} | group.read,
         written=save_models(study, group),
     )
 

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import mne
 
+from analysis.model_file import write_model
 from analysis.recipes.bach.backward import ROLES
 from analysis.recipes.bach.features import INSTRUMENTS
 from analysis.recipes.bach.forward import ATTENTION
 from analysis.recipes.bach.group import Group
 from analysis.recipes.bach.listener import Analysed
-from analysis.recipes.bach.model_file import MODEL_FILE
 from analysis.recordings.channels import mne_info
 from earmark.files import whole_file
 from earmark.names import item_name
@@ -24,15 +24,14 @@ def save_models(study: Study, group: Group) -> list[Path]:
     for one in group.listeners:
         for decoding, fitted in one.decodings.items():
             name = f"sub-{one.subject}_{decoding.instrument}-{decoding.kind.lower()}_backward"
-            files[name] = fitted.get().arrays[MODEL_FILE]
+            files[name] = fitted.get().arrays["model_file"]
         if evokeds := _evokeds(group, one, simulated):
             written.append(study.results / "trfs" / f"sub-{one.subject}-ave.fif")
             with whole_file(written[-1]) as scratch:
                 mne.write_evokeds(scratch, evokeds, overwrite=True, verbose="error")
     for name, content in files.items():
-        written.append(study.results / "models" / f"{name}{'_simulated' * simulated}.npz")
-        with whole_file(written[-1]) as scratch:
-            scratch.write_bytes(content.tobytes())
+        path = study.results / "models" / f"{name}{'_simulated' * simulated}.npz"
+        written.append(write_model(path, content))
     return written
 
 
