@@ -18,7 +18,7 @@ BOOSTED = "held out, with boosting stopped on the training trials"
 NESTED = "nested: held out, with λ chosen without the scored trials"
 UNNESTED = "unnested: held out, but λ was chosen by these same scores"
 
-# Above this, a fold's models are dropped once scored and the chosen one is solved again.
+# Above this, models whose λ is still open are dropped once scored, and the best is solved again.
 _BYTES_KEPT = 32 << 20
 
 
@@ -45,23 +45,31 @@ def validate(trials: Trials, candidates: Array, by_r2: bool = False) -> Validate
     trains = [*splits.trains, np.ones(len(trials), bool)]
     moments, solve = _prepare(trials, [*trains, *(fold.train for fold in inner)], len(candidates))
     r, explained = np.empty((2, len(candidates), len(trials), len(moments.offset)))
-    kept = {}
+    # Where a fold's λ is known beforehand, only that model need be kept.
+    known = np.zeros(len(splits.tests) if len(candidates) == 1 else 0, np.intp)
+    if inner:
+        known = _choose_by_block(moments, solve, inner, candidates, by_r2)[splits.block_of]
+    models, undecided = {}, {}
     for index, solved in solve(trains, candidates):
         if index < len(splits.tests):
             test = splits.tests[index]
             r[:, test], explained[:, test] = moments.score(solved, test)
-        if len(candidates) == 1 or len(trains) * solved.weights.nbytes <= _BYTES_KEPT:
-            kept[index] = solved
+        if index < len(known):
+            models[index] = solved.pick(known[index])
+        elif not undecided or (len(undecided) + 1) * solved.weights.nbytes <= _BYTES_KEPT:
+            undecided[index] = solved
     best = int((explained if by_r2 else r).mean(axis=(1, 2)).argmax())
-    chosen = np.full(len(trains), best)
-    if inner:
-        chosen[:-1] = _choose_by_block(moments, solve, inner, candidates, by_r2)[splits.block_of]
-    *models, final = _chosen_models(solve, trains, candidates, chosen, kept)
+    chosen = np.pad(known, (0, len(trains) - len(known)), constant_values=best)
+    models |= {index: solved.pick(best) for index, solved in undecided.items()}
+    if dropped := [index for index in range(len(trains)) if index not in models]:
+        again = solve([trains[index] for index in dropped], candidates[[best]])
+        models |= {dropped[position]: model for position, model in again}
+    *held_out, final = (models[index] for index in range(len(trains)))
     label = NESTED if inner else UNNESTED if len(candidates) > 1 else FIXED
     if isinstance(trials.settings.model, Boosting):
         label = BOOSTED
     fold_of = splits.fold_of
-    return Validated(moments, best, final, models, fold_of, chosen[fold_of], r, explained, label)
+    return Validated(moments, best, final, held_out, fold_of, chosen[fold_of], r, explained, label)
 
 
 def _without_folds(trials: Trials, candidates: Array) -> Validated:
@@ -106,16 +114,3 @@ def _choose_by_block(
         scores = (explained if by_r2 else r).sum(axis=2)
         np.add.at(totals, np.repeat(served, [len(test) for test in tests]), scores.T)
     return totals.argmax(axis=1)
-
-
-def _chosen_models(
-    solve: Solver, trains: list[Flags], candidates: Array, chosen: Indices, kept: dict[int, Models]
-) -> list[Models]:
-    if kept:
-        return [kept[index].pick(candidate) for index, candidate in enumerate(chosen)]
-    models = {}
-    for candidate in np.unique(chosen):
-        indices = np.flatnonzero(chosen == candidate).tolist()
-        solved = solve([trains[index] for index in indices], candidates[[candidate]])
-        models.update({indices[position]: model for position, model in solved})
-    return [models[index] for index in range(len(trains))]

@@ -113,12 +113,14 @@ def test_banded_ridge_equals_the_plain_solution(penalty):
     assert_equals_plain(trf, Plain(stimulus, response, range(8), model))
 
 
-def test_working_in_small_pieces_changes_nothing(monkeypatch):
+@pytest.mark.parametrize("folds", [Folds(), UNNESTED])
+@pytest.mark.parametrize("bytes_kept", [0, 13_000])
+def test_working_in_small_pieces_changes_nothing(folds, bytes_kept, monkeypatch):
     stimulus, response = simulate([300, 250, 280, 310], noise=20)
-    whole = fit_trf(stimulus, response, fs=FS, tmin=-0.03, tmax=0.1)
+    whole = fit_trf(stimulus, response, fs=FS, tmin=-0.03, tmax=0.1, folds=folds)
     monkeypatch.setattr(lags, "_VALUES_AT_ONCE", 1)
-    monkeypatch.setattr(validation, "_BYTES_KEPT", 0)
-    pieces = fit_trf(stimulus, response, fs=FS, tmin=-0.03, tmax=0.1)
+    monkeypatch.setattr(validation, "_BYTES_KEPT", bytes_kept)
+    pieces = fit_trf(stimulus, response, fs=FS, tmin=-0.03, tmax=0.1, folds=folds)
     assert_allclose(pieces.weights, whole.weights, atol=1e-10)
     assert_allclose(pieces.score(stimulus, response, held_out=True), whole.scores, atol=1e-10)
 

@@ -103,7 +103,7 @@ def test_real_eeg_decodes_as_in_mtrfpy(data, listener):
 def test_real_listeners_beat_a_circular_shift(data):
     scores, nulls, right = [], [], []
     for listener in LISTENERS:
-        stimulus, response = halves(data, listener)
+        stimulus, response = halves(data, listener, step=2)
         trf = fit_trf(stimulus, response, **DECODER, alphas=1)
         scores.append(trf.scores.mean())
         nulls.append(score_null(trf, stimulus, response, n=39).mean(axis=(1, 2)))
