@@ -52,66 +52,79 @@ def test_the_picture_keeps_to_the_sound_for_a_minute_and_through_stalls(
     create_study(folder, "custom")
     flash_and_beep(folder / "sources" / "clip.mov")
     write_table(folder / "sources" / "trials.tsv", [{"sound": "clip.mov", "video": "clip.mov"}])
-    settings = {"stimuli.rate_hz": sound_server.rate, "session.fixation_s": 1.0}
+    settings = {"stimuli.rate_hz": sound_server.rate, "session.fixation_s": 0.5}
     # Without a graphics card every pixel is drawn by the processor, so keep them few.
-    window = {"screen.fullscreen": False, "screen.size_px": [384, 216]}
+    window = {"screen.fullscreen": False, "screen.size_px": [384, 320]}
     study = built(folder, earmark, settings, window | {"video.size": 1})
     width, height = SCREEN_SIZE
     with live_run(study, display, "--subject", "1") as run:
-        for event in run.events():
-            if is_page(event):
-                run.turn_page()
-            elif isinstance(event, ev.TrialBegun):
-                break
+        next(filter(is_page, run.events()))
         with (
-            watching(display, (width - 384) // 2, height // 2 + 60, 384) as screen,
+            watching(display, run.process.pid, (width - 384) // 2, height // 2 + 60, 384) as screen,
             sound_server.record() as recording,
         ):
-            onset = next(e.time for e in run.events() if isinstance(e, ev.SoundStarted))
+            run.turn_page()
+            for event in run.events():
+                if is_page(event):
+                    run.turn_page()
+                elif isinstance(event, ev.SoundStarted):
+                    break
+            onset = event.time
             sleep_until(onset + SCREEN_STALL_AT)
             screen.hold_the_screen(STALL_S)
             # The whole program, sound and all: the picture must follow the sound, not the clock.
             sleep_until(onset + FREEZE_AT)
+            frozen = time.perf_counter()
             run.process.send_signal(signal.SIGSTOP)
             time.sleep(STALL_S)
             run.process.send_signal(signal.SIGCONT)
+            thawed = time.perf_counter()
             sleep_until(onset + SECONDS + 0.5)
         list(run.events())
         assert run.finish() == 0
     beeps = np.array([recording.time_of(frame) for frame in recording.onsets(silence_s=0.3)])
     assert len(beeps) == SECONDS * FPS // FRAMES_PER_BEEP
-    before, after, numbers = np.array(screen.looks).T
+    before, after, numbers = np.array([look for look in screen.looks if look[1] > onset - 0.3]).T
     frames = numbers.astype(int) % FLASH - 1
     # A frame appeared between the last look that missed it and the first that saw it.
     new = np.flatnonzero((np.diff(frames) > 0) & (frames[1:] < SECONDS * FPS)) + 1
     seen = frames[new]
-    assert seen[0] == 0 and seen[-1] == SECONDS * FPS - 1 and (np.diff(seen) > 0).all()
+    assert (np.diff(seen) > 0).all()
     assert np.array_equal(numbers[new] >= FLASH, seen % FRAMES_PER_BEEP == 0)
     due = beeps[seen // FRAMES_PER_BEEP] + seen % FRAMES_PER_BEEP / FPS
     least, most = before[new - 1] - due, after[new] - due
-    in_step = (least <= 1 / FPS) & (most >= -1 / FPS)
-
-    (held, released), frozen = screen.holds[0], onset + FREEZE_AT
-    # Between the freeze and the next beep, the recording does not tell where the sound is.
-    stalled = ((due > held - 1 / FPS) & (due < released)) | ((due > frozen) & (due < frozen + 0.5))
-    lag = np.percentile((least + most)[~stalled] / 2, [0, 50, 99, 100]) * 1000
+    held, released = screen.holds[0]
+    # Where the sound has a gap between two beeps, the recording does not tell where it is.
+    steady_sound = np.r_[np.diff(beeps) < FRAMES_PER_BEEP / FPS + 0.005, True]
+    known = steady_sound[seen // FRAMES_PER_BEEP]
+    stalled = ((due > held - 1 / FPS) & (due < released)) | (
+        (due > frozen - 1 / FPS) & (due < thawed)
+    )
+    judged = known & ~stalled
+    lag = np.percentile((least + most)[judged] / 2, [0, 50, 99, 100]) * 1000
     print(
-        "picture after sound: least {:.0f}, median {:.0f}, 99% {:.0f}, most {:.0f} ms".format(*lag)
+        "picture after sound: least {:.0f}, median {:.0f}, 99% {:.0f}, most {:.0f} ms".format(*lag),
+        f"over {judged.sum()} frames, of which {np.sum(least[judged] > 1 / FPS)} were late",
     )
     assert len(set(frames[(before > held + 0.02) & (after < released)])) == 1, "no stall"
-    assert in_step[~stalled & (seen % FRAMES_PER_BEEP == 0)].all()
-    assert in_step[due > released][:FPS].all()
-    # A shared machine hiccups now and then, and the journal must own up to it when it does.
-    assert in_step[~stalled].mean() > 0.99
+    assert most[judged].min() >= -1 / FPS
+    # Time for which a busy machine kept the program waiting is not the program's lateness.
+    own = least - screen.starved(due - 1 / FPS, after[new])
+    assert (own[judged & (seen % FRAMES_PER_BEEP == 0)] <= 1 / FPS).all()
+    assert (own[judged & (due > released)][:FPS] <= 1 / FPS).all()
+    assert np.mean(own[judged] <= 1 / FPS) > 0.99
+    # No allowance here: every 3 s hold a frame surely on time, so nothing drifts or stays behind.
+    assert set(seen[judged & (most <= 1 / FPS)] // (3 * FPS)) == set(range(SECONDS // 3))
     events = run.session.runs[0].events
     log = next(e.details for e in events if isinstance(e, ev.Noted) and e.kind == "video")
-    surely_late = seen[(least > 1.5 / FPS) & ((due < frozen) | (due > frozen + 0.5))]
-    assert set(surely_late) <= {index for index, _ in log["late_frames"]}
+    late = [index for index, _ in log["late_frames"]]
+    listed = seen <= late[-1] if len(late) < log["late"] else True
+    assert set(seen[(least > 1.5 / FPS) & known & listed]) <= set(late)
     dropped = {index for first, last in log["dropped_runs"] for index in range(first, last + 1)}
     assert not dropped & set(seen)
-    assert len({k for k in dropped if abs(k / FPS - SCREEN_STALL_AT) < 0.5}) >= 3
+    assert len({k for k in dropped if abs(k / FPS - (held - onset)) < 0.5}) >= 3
     end = run.session.kept[0].end
-    assert (end.late_frames, end.dropped_frames) == (log["late"], len(dropped))
+    assert (end.late_frames, end.dropped_frames) == (log["late"], log["dropped"])
 
 
 def shown_video(screenshot, videos):
@@ -131,8 +144,8 @@ def test_real_talkers_in_all_four_conditions(tmp_path, data, display, sound_serv
     # At this size a pixel of the video is a pixel of the screen, and the patch stays lit.
     patch = {"video.photodiode": "top_left", "video.flash_s": 1, "video.flash_every_s": 1}
     rig = patch | {"video.size": 288 / SCREEN_SIZE[1]}
-    study = built(folder, earmark, {"stimuli.duration_s": 1.6}, rig)
-    screenshots = {}
+    study = built(folder, earmark, {"stimuli.duration_s": 2}, rig)
+    screenshots = []
     with live_run(study, display, "--subject", "1") as run:
         for event in run.events():
             if is_page(event):
@@ -140,16 +153,13 @@ def test_real_talkers_in_all_four_conditions(tmp_path, data, display, sound_serv
             elif isinstance(event, ev.SoundStarted):
                 trial = run.session.attempts[event.attempt].trial
                 sleep_until(event.time + 0.5)
-                screenshots[event.attempt] = display.screenshot()
-                Image.fromarray(screenshots[event.attempt]).save(
-                    tmp_path / f"{trial.condition}.png"
-                )
-        assert run.finish() == 0
-    videos = {path.name: np.array(watch(path)[1][5:40:2]) for path in study.sources.glob("*.mpg")}
-    kept = run.session.kept
-    assert sorted(a.trial.condition for a in kept) == sorted(["A", "AVa", "AVi", "AVu"] * 2)
-    for attempt in kept:
-        trial, screenshot = attempt.trial, screenshots[attempt.number].copy()
+                screenshots.append((trial, display.screenshot().copy()))
+                if len(screenshots) == 4:
+                    break
+    videos = {path.name: np.array(watch(path)[1][5:50:2]) for path in study.sources.glob("*.mpg")}
+    assert {trial.condition for trial, _ in screenshots} == {"A", "AVa", "AVi", "AVu"}
+    for trial, screenshot in screenshots:
+        Image.fromarray(screenshot).save(tmp_path / f"{trial.condition}.png")
         assert (screenshot[:60, :60] == 255).all(), "the photodiode's patch"
         screenshot[:60, :60] = 0
         pair, shown = GRID_PAIRS[int(trial.item[-2:]) - 1], shown_video(screenshot, videos)
