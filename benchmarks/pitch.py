@@ -1,6 +1,6 @@
 """pYIN and the hum beside librosa: agreement, accuracy, speed, and memory on a long file.
 
-Run it once under librosa 0.11 (about five minutes) and once under librosa 1.x.
+Run it once under librosa 0.11 (about four minutes) and once under librosa 1.x.
 """
 
 import argparse
@@ -10,8 +10,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from functools import cache
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
 from importlib.metadata import version
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -61,16 +63,25 @@ def tracked(path: Path, quick: bool, engine: Any) -> tuple[Any, float, float]:
     return timed(lambda: stimgen.pyin(samples, sr=rate, engine=engine, **OPTIONS), repeats)
 
 
+def pitch_of(path: Path, quick: bool, engine: Any) -> np.ndarray:
+    samples, rate = recording(path, quick)
+    return stimgen.pyin(samples, sr=rate, engine=engine, **OPTIONS)[0]
+
+
 def cents(hz: np.ndarray, reference: np.ndarray) -> np.ndarray:
     return 1200 * np.abs(np.log2(hz / reference))
 
 
 def agreement(folder: Path, quick: bool) -> Iterator[Row]:
     paths = sorted(folder.rglob("*.wav"))[: 2 if quick else None]
-    ours, theirs = (
-        np.concatenate([tracked(path, quick, engine)[0][0] for path in paths])
-        for engine in ("earmark", "librosa")
-    )
+    # Nothing is timed here, so librosa's passes can run side by side; `speed` has made one.
+    others = [path for path in paths if path != folder / LABELLED]
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        track = partial(pitch_of, quick=quick, engine="librosa")
+        found = dict(zip(others, pool.map(track, others), strict=True))
+    found[folder / LABELLED] = tracked(folder / LABELLED, quick, "librosa")[0][0]
+    theirs = np.concatenate([found[path] for path in paths])
+    ours = np.concatenate([pitch_of(path, quick, "earmark") for path in paths])
     same, both = np.isnan(ours) == np.isnan(theirs), ~np.isnan(ours + theirs)
     yield f"Voicing equal, {len(ours)} frames of {len(paths)} files", f"{same.mean():.3%}", "99.5%"
     close = cents(ours[both], theirs[both]) <= 10
@@ -129,14 +140,15 @@ def speed(folder: Path, quick: bool) -> Iterator[Row]:
     yield ratio("Hum chain", ours, np.add(theirs, rest), "40×" if is_old else "")
 
 
-def hum_command(source: Path) -> float:
-    """Run `earmark hum` and return its peak memory in GB. It needs Linux or macOS."""
+def hum_command(source: Path) -> tuple[float, float]:
+    """Run `earmark hum`; return its peak GB and processor seconds. It needs Linux or macOS."""
     outputs = [source.with_name("hum.wav"), "--f0", source.with_name("f0.tsv")]
     command = [sys.executable, "-m", "earmark", "hum", source, *outputs]
     _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
     if status:
         sys.exit("earmark hum failed")
-    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return peak, usage.ru_utime + usage.ru_stime
 
 
 def long_file(folder: Path, quick: bool) -> Iterator[Row]:
@@ -145,14 +157,15 @@ def long_file(folder: Path, quick: bool) -> Iterator[Row]:
         source = Path(scratch, "sung.wav")
         soundfile.write(source, samples[:rate], rate)
         hum_command(source)  # compiles, if that is still to be done
-        for minutes in (0.5, 1) if quick else (10, 20, 40):
+        for minutes in (0.5, 1) if quick else (5, 40):
             with soundfile.SoundFile(source, "w", rate, 1) as sound:
                 while (left := round(minutes * 60 * rate) - sound.frames) > 0:
                     sound.write(samples[:left])
-            peak, seconds, _ = timed(lambda: hum_command(source))
+            (peak, processor), seconds, _ = timed(lambda: hum_command(source))
             yield (
                 f"`earmark hum --f0` on {minutes:g} min, {seconds:.1f} s in all",
-                f"{seconds / minutes:.2f} s a minute, peak {peak:.2f} GB",
+                f"{seconds / minutes:.2f} s a minute ({processor / minutes:.2f} of processor time), "
+                f"peak {peak:.2f} GB",
                 "linear, under 1.5 GB" if minutes == 40 else "",
             )
 

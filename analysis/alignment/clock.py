@@ -13,6 +13,7 @@ from analysis.recordings.lines import Line, inliers, least_squares, robust_sd, w
 _STEP_WINDOW = 5
 _STEP_EDGE = 3
 _STEP_SDS = 5
+_LONGEST_LATE_RUN = 8
 _SMALLEST_STEP = 1.25  # samples: rounding to samples can move a trigger by one
 _ROUNDING_SD = 0.3
 _NEARBY = ((120.0, 40), (30.0, 16), (1.0, 6))  # seconds round a trial, and the fewest triggers
@@ -55,7 +56,33 @@ def split_at_steps(
     jitter = robust_sd(np.diff(offsets)) / math.sqrt(2)
     threshold = max(_SMALLEST_STEP, _STEP_SDS * jitter)
     cuts = sorted({0, *_steps(offsets, threshold), *_edge_steps(offsets, threshold), len(times)})
+    cuts = _without_late_runs(cuts, offsets, threshold)
+    cuts[1:-1] = [_first_early(offsets[a:b], threshold) + a for a, b in pairwise(cuts[:-1])]
     return [Stretch(run, times[a:b], samples[a:b], jitter) for a, b in pairwise(cuts)]
+
+
+def _without_late_runs(
+    cuts: list[int], offsets: NDArray[np.float64], threshold: float
+) -> list[int]:
+    """Lost samples stay lost, so a few triggers that rise above a level and return were held up."""
+    dropped: set[int] = set()
+    for index, rise in enumerate(cuts[1:-1], 1):
+        for fall in cuts[index + 1 : -1]:
+            if fall - rise > _LONGEST_LATE_RUN:
+                break
+            before, after = offsets[:rise][-_STEP_WINDOW:], offsets[fall:][:_STEP_WINDOW]
+            low, high = sorted(np.quantile(side, 0.25) for side in (before, after))
+            run = offsets[rise:fall] - high
+            if high - low <= threshold / 2 < run.mean() and run.min() > -threshold:
+                dropped |= set(range(rise, fall + 1))
+    return [cut for cut in cuts if cut not in dropped]
+
+
+def _first_early(offsets: NDArray[np.float64], threshold: float) -> int:
+    """Triggers never come early, so one that seems to, just before a step, is past that step."""
+    early = offsets < np.quantile(offsets[-4 * _STEP_WINDOW :], 0.25) - threshold
+    early[: max(len(offsets) - _STEP_WINDOW, 1)] = False
+    return int(early.argmax()) if early.any() else len(offsets)
 
 
 def _slope(times: NDArray[np.float64], samples: NDArray[np.float64]) -> float:

@@ -171,7 +171,8 @@ def _file_notes(match: MatchedFile) -> list[str]:
     jumps = [
         f"{later.samples[0] / match.file.rate:.0f}"
         for earlier, later in pairwise(match.stretches)
-        if match.jumps_between(earlier, later)
+        # A trigger or two off the line may only have been late.
+        if match.jumps_between(earlier, later) and min(len(earlier.times), len(later.times)) > 2
     ]
     note = (
         f"{match.file.path.name} lacks samples or triggers before second {', '.join(jumps)}, "

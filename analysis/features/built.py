@@ -19,6 +19,7 @@ from earmark.tables import read_table
 FEATURES = ("envelope", "onset_envelope", "spectrogram", "pitch", "note_onsets", "word_onsets")
 LOWPASS_ORDER = 4
 _MAX_F0_HZ = 20_000
+_UNVOICED = ("", "nan", "--undefined--")  # as librosa and Praat write it
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,12 @@ def _acoustic(path: Path, name: str, settings: Features, rate: float) -> Samples
 def _pitch_track(path: Path) -> tuple[events.Floats, events.Floats]:
     rows = read_table(path, ["time", "f0"])
     times = np.array([row.number("time", 0) for row in rows])
-    if not len(times) or np.any(np.diff(times) <= 0):
+    if not rows:
+        raise EarmarkError("the pitch track has no rows", "Export it again", path)
+    if np.any(np.diff(times) <= 0):
         raise EarmarkError("the times do not rise from row to row", "Sort the table", path)
-    f0 = [row.number("f0", 0, _MAX_F0_HZ) if row.get("f0") else 0.0 for row in rows]
+    f0 = [
+        0.0 if (row.get("f0") or "").lower() in _UNVOICED else row.number("f0", 0, _MAX_F0_HZ)
+        for row in rows
+    ]
     return times, np.array(f0)

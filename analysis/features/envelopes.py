@@ -11,7 +11,8 @@ from analysis.preprocessing.filters import Samples, resample
 
 # The Hilbert transform is taken in blocks that fit the processor's cache. Its kernel dies away
 # within the overlap for everything above a few hertz.
-_BLOCK, _OVERLAP, _BLOCKS_AT_ONCE = 1 << 15, 1 << 11, 8
+_BLOCK, _OVERLAP, _BLOCKS_AT_ONCE = 1 << 15, 2044, 8
+_LONGEST_RUN = 15  # odd, and a divisor of the usual rates and of a block less its overlaps
 # This many bandwidths from its centre, a gammatone filter is 86 dB down.
 _BANDWIDTHS_KEPT = 12
 
@@ -19,17 +20,21 @@ _BANDWIDTHS_KEPT = 12
 def hilbert_envelope(sound: Samples, sound_rate: int, rate: float) -> Samples:
     """Return the magnitude of the analytic signal at `rate`, shape (time,)."""
     hop = _BLOCK - 2 * _OVERLAP
-    padded = np.pad(sound, (_OVERLAP, -len(sound) % hop + _OVERLAP))
+    # Means of a few samples, centred on every `run`-th, spare the resampler most of its work.
+    run = math.gcd(sound_rate, _LONGEST_RUN) if sound_rate >= 10 * _LONGEST_RUN * rate else 1
+    count = math.ceil(len(sound) / run)
+    padded = np.pad(sound, (_OVERLAP + run // 2, -len(sound) % hop + hop + _OVERLAP))
     blocks = sliding_window_view(padded, _BLOCK)[::hop]
-    magnitude = np.empty((len(blocks), hop), np.float32)
+    mean, means = np.full(run, 1 / run, np.float32), []
     for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
-        batch = slice(first, first + _BLOCKS_AT_ONCE)
-        spectra = fft.rfft(blocks[batch])
+        batch = blocks[first : first + _BLOCKS_AT_ONCE]
+        spectra = fft.rfft(batch)
         spectra *= np.complex64(-1j)
-        quadrature = fft.irfft(spectra, overwrite_x=True)[:, _OVERLAP:-_OVERLAP]
-        np.sqrt(blocks[batch, _OVERLAP:-_OVERLAP] ** 2 + quadrature**2, out=magnitude[batch])
+        power = np.square(fft.irfft(spectra, overwrite_x=True)[:, _OVERLAP:-_OVERLAP])
+        power += np.square(batch[:, _OVERLAP:-_OVERLAP])
+        means.append(np.sqrt(power, out=power).reshape(-1, run) @ mean)
     length = round(len(sound) * rate / sound_rate)
-    return resample(magnitude.reshape(-1)[: len(sound)], sound_rate, rate, length)
+    return resample(np.concatenate(means)[:count], sound_rate / run, rate, length)
 
 
 def erb_centres(low_hz: float, high_hz: float, count: int) -> NDArray[np.float64]:

@@ -55,6 +55,7 @@ class BrainVisionRecording(Recording):
             if self._by_channel:  # nothing then tells where each channel begins
                 raise damaged(path, self.cut_off)
 
+    @np.errstate(invalid="ignore", over="ignore")  # damaged samples are for cleaning to find
     def read(self, picks: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
         picks = list(picks)
         return np.multiply(

@@ -35,6 +35,7 @@ class XdfRecording(Recording):
         self._stream.stamps.clear()
         self._marker_streams = [stream for stream in streams if stream.is_markers]
 
+    @np.errstate(invalid="ignore", over="ignore")  # damaged samples are for cleaning to find
     def read(self, picks: Sequence[int], start: int, stop: int) -> NDArray[np.float32]:
         picks = list(picks)
         stored = self._values(picks, start, stop)

@@ -11,7 +11,18 @@ from earmark.commands.simulate import simulate
 from earmark.console import say
 
 # Phase coherence needs two listeners for each stimulus, which takes eight.
-LISTENERS = {"bach": 4, "sung": 4, "av": 8}
+LISTENERS = {"bach": 4, "sung": 5, "av": 8}
+# What the demo changes so as to be quick. A stronger response makes up for a minute of EEG.
+_QUICKER: dict[str, dict[str, object]] = {
+    "sung": {
+        "simulation.rate_hz": 256,
+        "simulation.response": 2.0,
+        "analysis.models.backward_ms": [50, 200],
+        "analysis.models.backward_alphas": [0.1],
+        "analysis.statistics.null_draws": 3,
+    },
+    "av": {"simulation.rate_hz": 250},
+}
 
 
 def demo(
@@ -24,12 +35,14 @@ def demo(
 ) -> None:
     """Run every stage on generated material and simulated listeners."""
     from earmark.files import require_vacant
+    from earmark.settings.editing import change_settings
 
     require_vacant(folder)
     studies = {paradigm: folder} if paradigm else {p: folder / p for p in LISTENERS}
     for name, study in studies.items():
         say(f"\n== {name}: generated material, simulated listeners ==")
         generate_study(study, name)
+        change_settings(study / "study.toml", _QUICKER.get(name, {}))
         build(study, subjects=LISTENERS[name], jobs=jobs)
         simulate(study, subjects=LISTENERS[name])
         score(study)

@@ -50,7 +50,7 @@ class ListenerSteps:
     def forward(self, band: Band, lags_ms: tuple[float, float], alphas: Sequence[float]) -> Step:
         """Each condition's forward model at its λ: "weights" (column, lag, channel) and "file".
 
-        The series named in `HALVES` are the weights from each half of the trials.
+        In band one, the series named in `HALVES` are the weights from each half of the trials.
         """
         kind = "forward" if lags_ms == settings_of(self.study).models.forward_ms else "exploratory"
         compute = partial(self._forward, band, lags_ms, alphas)
@@ -107,7 +107,7 @@ class ListenerSteps:
         whole = [pairs for _, pairs in self._pairs(band)]
         trfs = fit_each(whole)
         arrays = numbered("weights", [trf.weights for trf in trfs]) | _files(trfs)
-        for half, name in enumerate(HALVES):
+        for half, name in enumerate(HALVES if band == settings.cleaning.bands_hz[0] else ()):
             halves = fit_each([pairs.half(half) for pairs in whole])
             arrays |= numbered(name, [trf.weights for trf in halves])
         return Stored({"times": trfs[0].times, **arrays})

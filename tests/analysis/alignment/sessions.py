@@ -125,11 +125,15 @@ class Amplifier:
         return self.rate * (kept + (self.ppm * kept + wander) / 1e6) + 0.37
 
     def record(
-        self, session, seed=0, *, lost=0.0, spurious=0.0, doubled=0.0, jitter_s=0.0, drop=None
+        self, session, seed=0, *, lost=0.0, spurious=0.0, doubled=0.0, held_up=0.0, drop=None
     ):
         random = np.random.default_rng([seed, 1])
+
+        def delay():
+            return random.uniform(0.0005, 0.004) if held_up and random.random() < held_up else 0
+
         sent = [
-            (self.position(run, t.time) + random.normal(0, jitter_s) * self.rate, t.code)
+            (self.position(run, t.time + delay()), t.code)
             for run, events in enumerate(session.runs)
             for t in events.triggers
             if not any(a <= t.time + 5000 * run < b for a, b in self.cuts)

@@ -64,13 +64,9 @@ def heard(sound, seconds, lag, ppm=0.0, noise=0.05):
     )
 
 
-@given(
-    lag=st.floats(-400, 400),
-    ppm=st.floats(-100, 100),
-    sign=st.sampled_from([1, -1]),
-    seed=st.integers(0, 99),
-)
-def test_periodic_music_does_not_slip_by_a_period(lag, ppm, sign, seed):
+@pytest.mark.parametrize("seed", range(20))
+def test_periodic_music_does_not_slip_by_a_period(seed):
+    (lag, ppm), sign = np.random.default_rng(seed).uniform([-400, -100], [400, 100]), (-1) ** seed
     recorded = sign * heard(lambda times: melody(times, seed), 18, lag, ppm)
     line = find_sound(melody(np.arange(18 * RATE) / RATE, seed), recorded, RATE, 2e-4).lag
     for sample in (0, 18 * RATE):

@@ -19,8 +19,9 @@ def at_64_hz(samples, rate):
     return signal.resample_poly(samples, 64, rate, window=("kaiser", 8))
 
 
-def test_the_broadband_envelope_is_scipys_hilbert_envelope(speech):
-    sound, rate = speech
+@pytest.mark.parametrize("rate", [8000, 16000, 44100])
+def test_the_broadband_envelope_is_scipys_hilbert_envelope(speech, rate):
+    sound = signal.resample_poly(speech[0], rate, speech[1])
     found = envelopes.hilbert_envelope(sound, rate, 64)
     expected = at_64_hz(np.abs(signal.hilbert(sound)), rate)
     assert np.corrcoef(found, expected)[0, 1] > 0.998

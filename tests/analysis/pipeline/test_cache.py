@@ -1,0 +1,119 @@
+"""A change redoes the steps that it touches, and no others."""
+
+import os
+import shutil
+
+import pytest
+
+from analysis.cache import Step, content_hash
+from analysis.listeners import open_listener
+from analysis.pipeline import analyze_listeners
+from analysis.recipes import custom
+from earmark.files import sha256
+from earmark.settings.editing import change_settings
+from earmark.study import Study
+from earmark.workers import Workers
+from tests.analysis.pipeline.small import contents, small_study
+
+FORWARD = {"tuning", "forward", "exploratory"}
+MODELS = FORWARD | {"backward"}
+CLEANING = MODELS | {"repairs", "clean", "regressors"}
+READING = CLEANING | {"aligned", "trials"}
+
+
+def fit(folder):
+    """Do all of an analysis but its page."""
+    study, workers = Study.open(folder), Workers()
+    custom.prepare(study, workers)
+    outcomes = analyze_listeners(study, custom, open_listener, study.recorded_subjects(), workers)
+    custom.analyze_group(study, [outcome.result for outcome in outcomes], workers)
+
+
+@pytest.fixture(scope="module")
+def analysed(tmp_path_factory):
+    study = small_study(tmp_path_factory, tmp_path_factory.mktemp("cached"), ["01"])
+    change_settings(study.settings_path, {"analysis.models.alphas": [0.1]})
+    fit(study.root)
+    return study.root
+
+
+@pytest.fixture
+def folder(analysed, tmp_path):
+    return shutil.copytree(analysed, tmp_path / "moved")
+
+
+@pytest.fixture
+def redone(folder, monkeypatch):
+    """Analyse again, and return the kinds of step that were computed, by whose they are."""
+    made, make = {}, Step._make
+
+    def noting(step):
+        made.setdefault(step.path.parent.name[:2], set()).add(step.path.parents[1].name)
+        return make(step)
+
+    def again():
+        made.clear()
+        fit(folder)
+        return made
+
+    monkeypatch.setattr(Step, "_make", noting)
+    return again
+
+
+@pytest.mark.parametrize(
+    ("setting", "value", "kinds"),
+    [
+        ("analysis.statistics.significance", 0.01, set()),
+        ("scoring.window_s", 1.0, set()),
+        ("analysis.statistics.null_draws", 1, {"tuning", "backward"}),
+        ("analysis.models.backward_ms", [110, 140], {"backward"}),
+        ("analysis.models.penalty", "smooth", FORWARD),
+        ("analysis.cleaning.standardize", False, MODELS | {"clean"}),
+        ("analysis.cleaning.reference", "average", CLEANING),
+        ("analysis.features.use", ["onset_envelope"], MODELS | {"features", "regressors"}),
+        ("recording.earphone_delay_ms", 20.0, READING),
+    ],
+)
+def test_a_setting_redoes_what_it_touches_and_gives_what_a_fresh_run_does(
+    folder, redone, setting, value, kinds
+):
+    change_settings(folder / "study.toml", {setting: value})
+    assert redone().get("01", set()) == kinds
+    cached = contents(folder / "results")
+    shutil.rmtree(folder / ".cache")
+    fit(folder)
+    assert contents(folder / "results") == cached
+
+
+def test_switching_a_setting_back_redoes_nothing(folder, redone):
+    change_settings(folder / "study.toml", {"analysis.models.penalty": "smooth"})
+    assert redone()
+    change_settings(folder / "study.toml", {"analysis.models.penalty": "ridge"})
+    assert not redone()
+
+
+def test_a_new_listener_leaves_the_others_and_the_features_alone(folder, redone, tmp_path_factory):
+    small_study(tmp_path_factory, folder, ["02"])
+    change_settings(folder / "study.toml", {"analysis.models.alphas": [0.1]})
+    assert redone() == {"02": READING | {"features"}}
+
+
+def test_a_recording_is_known_by_its_content_and_not_its_date(folder, redone):
+    path = folder / "eeg" / "sub-01.bdf"
+    os.utime(path, (0, 0))
+    assert not redone()
+    content = bytearray(path.read_bytes())
+    content[-1000] ^= 1
+    (other := path.with_name("other")).write_bytes(content)
+    os.utime(other, (0, 0))
+    other.replace(path)
+    assert content_hash(Study.open(folder), path) == sha256(path)
+    assert redone() == {"01": READING}
+
+
+def test_a_damaged_step_is_made_again(folder, redone):
+    before = contents(folder / "results")
+    [path] = folder.glob(".cache/analysis/tuning/*/*.npz")
+    path.write_bytes(path.read_bytes()[:300])
+    assert redone() == {"01": {"tuning"}}
+    assert contents(folder / "results") == before

@@ -1,0 +1,178 @@
+"""From sources to report: each recipe finds what the simulator planted.
+
+The sung and audiovisual studies are those of `earmark demo`.
+"""
+
+import re
+import shutil
+from xml.etree import ElementTree
+
+import mne
+import numpy as np
+import pytest
+
+from analysis import TRF
+from analysis.features.built import FEATURES
+from analysis.simulation.truth import read_truth
+from earmark.commands.analyze import analyze
+from earmark.commands.demo import demo
+from earmark.settings.editing import change_settings
+from earmark.study import Study
+from tests.analysis.pipeline.small import small_study
+from tests.analysis.recipes.cortical.results import report, table, words
+
+SAMPLE_MS = 1000 / 64
+TRFS = {
+    "trf-butterfly",
+    "trf-topographies",
+    "trf-channels",
+    "scores",
+    "scores-by-channel",
+    "tuning",
+}
+FIGURES = {
+    "sung": TRFS | {"trf-differences-1-30hz", "trf-differences-1-8hz"},
+    "av": TRFS | {"trf-differences-2-8hz", "coherence-spectra", "coherence-topographies"},
+    "custom": TRFS | {"trf-differences-1-8hz"},
+}
+METHODS = {
+    "sung": [
+        "1–30 Hz (and again at 1–8 Hz)",
+        "mastoids",
+        "first 500 ms",
+        "−100 to 600",
+        "one trial",
+    ],
+    "av": [
+        "2–8 Hz",
+        "common average",
+        "FastICA",
+        "power 0.3",
+        "smoothness",
+        "−50 to 450",
+        "Morlet",
+    ],
+    "custom": ["1–8 Hz", "lags of 100 to 150 ms", "refitted 2 times"],
+}
+
+
+@pytest.fixture(scope="module", params=FIGURES)
+def study(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(request.param)
+    if request.param == "custom":
+        analyze(small_study(tmp_path_factory, folder).root)
+    else:
+        demo(folder, request.param)
+    return Study.open(folder)
+
+
+@pytest.fixture(scope="module")
+def truth(study):
+    return read_truth(study, "01")
+
+
+def test_the_peaks_are_within_a_sample_of_the_planted_ones(study, truth):
+    found = table(study.root, "trf-peaks").latency_ms.unique()
+    print(found, truth.latencies_ms)
+    assert found == pytest.approx(truth.latencies_ms, abs=SAMPLE_MS)
+
+
+def test_each_peak_has_its_planted_map_and_sign(study, truth):
+    maps = table(study.root, "trf-topographies").groupby("channel").mean(numeric_only=True)
+    peaks = zip(maps.filter(like="at_"), truth.topographies, truth.amplitudes_uv, strict=True)
+    for column, weights, amplitude in peaks:
+        planted = [amplitude * weights[name] for name in maps.index]
+        assert np.corrcoef(maps[column], planted)[0, 1] > 0.7
+
+
+def test_conditions_differ_as_planted(study, truth):
+    power = table(study.root, "trf-power-tests").set_index("conditions")
+    scores = table(study.root, "scores-between-conditions").query("model == 'encoding'")
+    for tests in (power, scores.set_index("conditions")):
+        print(tests)
+        for label, row in tests.iterrows():
+            first, second = (truth.gains[name] for name in label.split(" − "))
+            if first == second:
+                assert row.p_bonferroni > 0.05
+            else:
+                assert np.sign(row.difference) == np.sign(first - second) and row.p < 0.05
+    assert (table(study.root, "scores-anova").query("model == 'encoding'").p < 0.05).all()
+
+
+def test_every_condition_is_predicted_better_than_its_null(study, truth):
+    tests = table(study.root, "scores-against-null")
+    assert set(tests.condition) == set(truth.gains)
+    assert ("decoding" in set(tests.model)) == (study.settings.paradigm != "av")
+    assert (tests.p_bonferroni < 0.05).all()
+
+
+def test_the_bad_channel_is_the_one_interpolated_throughout(study):
+    rows = table(study.root, "bad-channels").query("trials == 'all'")
+    planted = {s: read_truth(study, s).bad_channels for s in study.recorded_subjects()}
+    assert rows.groupby("subject").channel.agg(list).to_dict() == planted
+
+
+@pytest.mark.parametrize("study", ["av"], indirect=True)
+def test_phase_coherence_follows_the_response_and_blinks_are_removed(study):
+    rows = table(study.root, "coherence-mean").set_index("condition")
+    assert rows.difference.idxmax() == "AVa" and rows.p_bonferroni["AVa"] < 0.01
+    assert set(table(study.root, "coherence-spectra").channel) == {"FC5", "POz"}
+    assert "removed (1.0 a listener)" in words(study.root)
+
+
+def test_the_report_is_whole_in_order_and_labelled(study):
+    page, paradigm = report(study.root), study.settings.paradigm
+    headings = re.findall(r"<h2[^>]*>(.*?)</h2>", page)
+    assert headings[:3] == ["What went wrong", "Behaviour", "Temporal response functions"]
+    assert headings[-1] == "Methods"
+    assert all(source.startswith("data:") for source in re.findall(r'src="([^"]*)', page))
+    assert "<link" not in page and str(study.root) not in page
+    for link in re.findall(r'href="([^"#][^"]*)', page):
+        assert link.startswith("data:") or (study.results / link).is_file()
+    for name in FIGURES[paradigm]:
+        svg = ElementTree.parse(study.results / "figures" / f"{name}.svg")
+        assert "simulated data" in "".join(svg.getroot().itertext())
+        assert table(study.root, name).simulated.all()
+    methods = words(study.root).rpartition("Methods")[2]
+    assert [said for said in ["simulated", *METHODS[paradigm]] if said not in methods] == []
+
+
+def test_saved_models_and_halves_hold_the_reported_trfs(study, truth):
+    def read(folder):
+        paths = sorted((study.results / "trfs" / folder).glob("*.fif"))
+        return [mne.read_evokeds(path, condition, verbose="error") for path in paths]
+
+    condition = max(truth.gains, key=truth.gains.get)
+    whole, first, second = map(read, ("", "first-half", "second-half"))
+    reported = table(study.root, "trf-butterfly").query("condition == @condition")
+    mean = np.mean([evoked.get_data(units="uV") for evoked in whole], axis=0)
+    np.testing.assert_allclose(mean.T, reported[whole[0].ch_names], atol=1e-6)
+    assert not np.allclose(first[0].data, second[0].data, atol=0)
+    halves = np.mean([evoked.data for evoked in first + second], axis=0)
+    assert np.corrcoef(halves.ravel(), mean.ravel())[0, 1] > 0.95
+    kind = "forward" if study.settings.paradigm == "av" else "exploratory"
+    [path] = (study.results / "models").glob(f"sub-01_{condition.lower()}_{kind}_*_simulated.npz")
+    np.testing.assert_allclose(TRF.load(path).weights[0].T, 1e6 * whole[0].data, atol=1e-6)
+
+
+@pytest.mark.parametrize("study", ["sung"], indirect=True)
+def test_every_further_feature_is_fitted_from_what_the_build_knows(study, tmp_path, earmark):
+    folder = shutil.copytree(study.root, tmp_path / "copy")
+    for subject in study.recorded_subjects()[1:]:
+        shutil.rmtree(folder / "sessions" / f"sub-{subject}")
+    changes = {
+        "analysis.features.use": list(FEATURES),
+        "analysis.features.spectrogram_bands": 2,
+        "analysis.cleaning.bands_hz": [[1, 8]],
+        "analysis.models": {"decode": False, "alphas": [1.0]},
+        "analysis.statistics.null_draws": 1,
+    }
+    change_settings(folder / "study.toml", changes)
+    earmark("analyze", folder)
+    envelope = table(folder, "trf-butterfly").field_power.max()
+    for feature in FEATURES[1:]:
+        power = table(folder, f"trf-feature-{feature}").query("condition == 'sung'").field_power
+        assert power.min() > 0
+        assert feature != "pitch" or power.max() < envelope / 2
+    assert set(table(folder, "trf-feature-spectrogram-columns").column) == {1, 2}
+    assert "impulses at word onsets" in words(folder)
