@@ -164,7 +164,7 @@ def long_file(folder: Path, quick: bool) -> Iterator[Row]:
             (peak, processor), seconds, _ = timed(lambda: hum_command(source))
             yield (
                 f"`earmark hum --f0` on {minutes:g} min, {seconds:.1f} s in all",
-                f"{seconds / minutes:.2f} s a minute ({processor / minutes:.2f} of processor time), "
+                f"{seconds / minutes:.2f} s a minute ({processor / minutes:.2f} of CPU time), "
                 f"peak {peak:.2f} GB",
                 "linear, under 1.5 GB" if minutes == 40 else "",
             )

@@ -134,6 +134,9 @@ def _methods(responses: Responses, selection: Selection, request: Request) -> st
         + f" (seed {request.seed}).",
     ]
     if responses.blocks[0].halves:
+        rule = (
+            "set in advance" if request.components else "the smallest within 1% of the lowest error"
+        )
         alone = len({block.subject for block in responses.blocks}) == 1
         sentences.append(
             "Models fitted to one half of the trials were judged on the other half: "
@@ -143,7 +146,6 @@ def _methods(responses: Responses, selection: Selection, request: Request) -> st
                 else "the first half of the subjects picked any free penalty, and the second "
                 "half scored each K."
             )
-            + f" K was {'set in advance' if request.components else 'the smallest within 1% of the lowest error'},"
-            " and the model shown was fitted to all trials."
+            + f" K was {rule}, and the model shown was fitted to all trials."
         )
     return " ".join(sentences)

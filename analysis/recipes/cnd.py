@@ -131,7 +131,8 @@ def _features_step(study: Study, path: Path) -> Step:
 def _read_features(study: Study, path: Path) -> Stored:
     stimuli, settings = read_cnd_stimuli(path), settings_of(study)
     names = [_named(wanted, list(stimuli.features), path) for wanted in settings.features.use]
-    arrays, lengths = {}, []
+    arrays: dict[str, np.ndarray] = {}
+    lengths: list[int] = []
     for wanted, name in zip(settings.features.use, names, strict=True):
         trials = [_at_rate(x, stimuli.rate, settings.rate_hz) for x in stimuli.features[name]]
         arrays |= numbered(wanted, trials)

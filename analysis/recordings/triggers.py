@@ -51,7 +51,7 @@ def read_triggers(recording: Recording, settings: RecordingSettings) -> Recorded
         wired = mask & ~int(np.bitwise_and.reduce(levels))  # loose wires sit high throughout
         starts, pulses = pulse_onsets(samples, levels & wired)
         if len(starts) > len(positions) or settings.trigger_channel:
-            positions, codes, mask = starts - 0.5, pulses, wired
+            positions, codes, mask = starts.astype(np.float64) - 0.5, pulses, wired
     if len(positions) > MAX_TRIGGERS:
         raise EarmarkError(
             f"the file has {len(positions)} triggers and the limit is {MAX_TRIGGERS}",

@@ -95,7 +95,8 @@ def _mixing(channels: Sequence[Channel]) -> NDArray[np.float64]:
             for channel, own in zip(channels, np.eye(len(channels)), strict=True)
         ]
     )
-    return np.linalg.cholesky((1 - _OWN_NOISE) * shared + _OWN_NOISE * np.eye(len(channels)))
+    covariance = (1 - _OWN_NOISE) * shared + _OWN_NOISE * np.eye(len(channels))
+    return np.linalg.cholesky(covariance).astype(np.float64)
 
 
 def _pink_filter(rate: int) -> tuple[NDArray[np.float64], float]:

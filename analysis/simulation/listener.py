@@ -86,7 +86,7 @@ def simulate_listener(study: Study, planted: Planted, subject: str) -> None:
     ).write(truth_path(study, subject))
     sound_map = np.array([[_SOUND_UV * (c.kind == "sound")] for c in channels], np.float32)
     weights = np.hstack([maps, sound_map])
-    sources = (_sources(study, planted, timeline, h, sound=sound_map.any()) for h in heard)
+    sources = (_sources(study, planted, timeline, h, sound=bool(sound_map.any())) for h in heard)
     blocks = _blocks(timeline, background, weights, sources)
     markers = recorded_markers(session, timeline, settings, faults)
     amplifier.write(recording_path(study, subject), timeline, blocks, markers)

@@ -56,7 +56,8 @@ def sounding(session: Session, attempt: Attempt) -> tuple[float, float]:
 
 def plan_timeline(session: Session, rate: int, settings: SimulationSettings) -> Timeline:
     """Record round every trigger and sound, and pause in long silences and between runs."""
-    true_rate, spans = rate * (1 + settings.drift_ppm / 1e6), []
+    true_rate = rate * (1 + settings.drift_ppm / 1e6)
+    spans: list[Span] = []
     for number, run in enumerate(session.runs):
         played = [a for a in session.attempts.values() if a.run == number and a.onset is not None]
         busy = [(t.time, t.time) for t in run.triggers] + [sounding(session, a) for a in played]

@@ -49,7 +49,8 @@ def validate(trials: Trials, candidates: Array, by_r2: bool = False) -> Validate
     known = np.zeros(len(splits.tests) if len(candidates) == 1 else 0, np.intp)
     if inner:
         known = _choose_by_block(moments, solve, inner, candidates, by_r2)[splits.block_of]
-    models, undecided = {}, {}
+    models = {}
+    undecided: dict[int, Models] = {}
     for index, solved in solve(trains, candidates):
         if index < len(splits.tests):
             test = splits.tests[index]

@@ -117,7 +117,8 @@ class _Table:
         shape = np.max([values.shape for values in cells.values()], axis=0).astype(int)
         table = np.full((len(self.listeners), len(self.conditions), *shape), np.nan)
         for place, values in cells.items():
-            table[(*place, *map(slice, values.shape))] = values
+            cell_at: tuple[int | slice, ...] = (*place, *(slice(size) for size in values.shape))
+            table[cell_at] = values
         return table
 
     def on_cap(self, row: int, values: Floats) -> Floats:

@@ -63,7 +63,8 @@ def _regressors(study: Study, source: Source, repairs: Step, shortest: int) -> S
         )
     scales = {name: _scale([t[name] for t in trials.values()]) for name in settings.features.use}
     conditions: list[Condition] = []
-    arrays, notes = {}, []
+    arrays: dict[str, np.ndarray] = {}
+    notes = []
     for name in names:
         own = {i: trial for i, trial in trials.items() if source.trials[i].condition == name}
         columns = _varying_columns(list(own.values()))

@@ -91,7 +91,8 @@ def plan_repairs(
             ]
         matrices.append(matrix)
     kept = [cap.scalp[column] for column in columns]
-    ocular, notes = None, []
+    ocular = None
+    notes: list[str] = []
     if settings.remove_ocular:
         usable = [np.nan_to_num(trials[index]) for index in bad]
         matrices, ocular, notes = _without_ocular(cap, kept, usable, matrices, settings, seed)

@@ -21,7 +21,8 @@ _AS_VOLTS = 1e-6
 
 
 def save_models(study: Study, listeners: Sequence[Analysed]) -> list[Path]:
-    settings, written = settings_of(study), []
+    settings = settings_of(study)
+    written: list[Path] = []
     first, models = settings.cleaning.bands_hz[0], settings.models
     for band, lags_ms in final_models(study):
         kind = "forward" if lags_ms == models.forward_ms else "exploratory"

@@ -1,7 +1,7 @@
 """The report's section on how well the models predict what they have not seen."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -128,8 +128,8 @@ def _draw_scores(axes: Axes, group: Group, scores: Correlations) -> None:
     axes.hlines(stats.mean(null), places - 0.4, places + 0.4, color="0.45", linewidth=2, zorder=2)
     axes.use_sticky_edges = False
     crowded = max(map(len, group.conditions)) > 8 or len(places) > 5
-    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    axes.set_xticks(places, list(map(plain_label, group.conditions)), **slant)
+    slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(places, list(map(plain_label, group.conditions)), **(slant if crowded else {}))
     axes.set_xlim(-0.6, len(places) - 0.4)
     zero_line(axes)
 

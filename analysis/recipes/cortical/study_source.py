@@ -18,6 +18,7 @@ from analysis.recipes.cortical.source import (
     settings_of,
     stored_trials,
 )
+from analysis.recordings.channels import Kind
 from earmark.errors import EarmarkError, suggest
 from earmark.records.journal import is_simulated
 from earmark.records.manifest import read_manifest
@@ -26,7 +27,7 @@ from earmark.study import Study
 from earmark.workers import Workers
 
 FindMaterial = Callable[[Study, Trial], Material]
-_KINDS = ("eeg", "mastoid", "eog")
+_KINDS: tuple[Kind, ...] = ("eeg", "mastoid", "eog")
 
 
 class FeatureSteps:
@@ -83,7 +84,7 @@ def study_source(study: Study, listener: AlignedListener, steps: FeatureSteps) -
         trials=[_heard(trial, listener.hashes[trial.stimulus]) for trial in trials],
         eeg=step(study, "trials", subject, listener.key, settings.rate_hz, compute=read),
         features=step(study, "features", subject, keys, compute=partial(_gather, features)),
-        simulated=is_simulated(study.journal_path(subject)),
+        simulated=bool(is_simulated(study.journal_path(subject))),
     )
 
 
@@ -103,7 +104,7 @@ def _read_trials(study: Study, listener: AlignedListener) -> Stored:
 
 
 def _gather(features: dict[str, list[Step | None]]) -> Stored:
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for name, row in features.items():
         values = [one.get().arrays["values"] if one else np.empty((0, 0)) for one in row]
         arrays |= numbered(name, values)

@@ -131,7 +131,7 @@ def _add_channels(page: Page, group: Group) -> None:
     rows: Rows = []
     for channel in channels:
         own = trfs.first[:, :, channel]
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for index, name in enumerate(group.conditions):
             tested = contrasts.against_zero(own[:, index])
             error = stats.standard_error(own[:, index])
