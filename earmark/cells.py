@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -28,12 +28,13 @@ class Row:
     line: int
     cells: Mapping[str, str]
     decimal_mark: DecimalMark = "."
+    headings: Mapping[str, str] = field(default_factory=dict)  # the file's own names for columns
 
     def error(self, column: str, cause: str, fix: str) -> EarmarkError:
         return EarmarkError(cause, fix, self.file, self.place(column))
 
     def place(self, column: str) -> str:
-        return f"line {self.line}, column '{column}'"
+        return f"line {self.line}, column '{self.headings.get(column, column)}'"
 
     def get(self, column: str) -> str | None:
         """Return the cell's text, or None if it is empty, `n/a` or not in the table."""

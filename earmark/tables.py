@@ -62,7 +62,8 @@ def read_table(
                 if fault:
                     raise fault
                 body = top[index + 1 :] + list(islice(lines, MAX_ROWS + 1))
-                return _rows(path, line, header, [b for b in body if b[1] != cells], separator)
+                body = [row for row in body if row[1] != cells]
+                return _rows(path, line, header, cells, body, separator)
             if _likeness(header, required) > _likeness(nearest, required):
                 nearest = header
     missing = ", ".join(f"'{name}'" for name in required if name not in nearest)
@@ -147,13 +148,16 @@ def _from_excel(value: object) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _rows(path: Path, top: int, header: list[str], body: _Lines, separator: str) -> list[Row]:
+def _rows(
+    path: Path, top: int, header: list[str], written: list[str], body: _Lines, separator: str
+) -> list[Row]:
     if len(body) > MAX_ROWS:
         raise EarmarkError(f"the table has over {MAX_ROWS} rows", "Split it", path)
     for name in filter(None, header):
         if header.count(name) > 1:
             raise EarmarkError(f"two columns are '{name}'", "Rename one", path, f"line {top}")
     mark = decimal_mark([cells for _, cells in body], separator)
+    headings = dict(zip(header, written, strict=True))
     rows = []
     for line, cells in body:
         if cells[0].startswith("# ") and not any(cells[1:]):
@@ -167,7 +171,7 @@ def _rows(path: Path, top: int, header: list[str], body: _Lines, separator: str)
             )
         padded = cells + [""] * len(header)
         named = {name: cell for name, cell in zip(header, padded, strict=False) if name}
-        rows.append(Row(path, line, named, mark))
+        rows.append(Row(path, line, named, mark, headings))
     return rows
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.alignment.clock import Stretch, split_at_steps
+from analysis.alignment.extending import extend
 from analysis.alignment.matching import Chain, Matcher, Pulses, bounces
 from analysis.recordings.triggers import RecordedTriggers
 from earmark.errors import EarmarkError
@@ -169,11 +170,12 @@ def _matched_file(
             samples[chain.recorded],
         )
     ]
-    spare: NDArray[np.bool_] = np.ones(len(recorded), bool)
-    spare[np.concatenate([chain.recorded for chain in chains])] = False
+    sent = Pulses(comparison.times, comparison.matcher.sent.codes)
+    stretches = extend(stretches, sent, comparison.matcher.runs, Pulses(samples, recorded.codes))
+    spare = ~np.isin(samples, np.concatenate([stretch.samples for stretch in stretches]))
     unexplained = Pulses(samples[spare], recorded.codes[spare])
     doubled = int(comparison.doubled.sum())
-    stray_samples = samples[[chain.recorded[0] for chain in strays]]
+    stray_samples = samples[[chain.recorded[0] for chain in strays if spare[chain.recorded[0]]]]
     return MatchedFile(file, stretches, stray_samples, unexplained, comparison.coded, doubled)
 
 

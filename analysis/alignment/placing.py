@@ -6,7 +6,6 @@ from analysis.alignment.clock import Stretch
 from analysis.alignment.matched_file import MatchedFile
 from analysis.alignment.playing import Played
 from analysis.recordings.lines import Line
-from earmark.records.events import TriggerSent
 
 NOT_RECORDED = "its triggers were not found in the recording"
 _TOO_FEW = "too few triggers near it are there and agree"
@@ -14,7 +13,6 @@ _EDGE_S = 0.1  # a trigger this near to a trial's edge vouches for that edge
 _SURE_SIDE = 3
 _MAX_VARIANCE = 1.2  # of the line at a trial's edge, as a multiple of one trigger's
 _LARGEST_GAIN_S = 1.0
-_ON_TIME = 1.25  # samples
 
 
 def place(played: Played, match: MatchedFile) -> tuple[Line, int] | str:
@@ -62,15 +60,14 @@ def _edge_in_doubt(played: Played, stretch: Stretch, line: Line, match: MatchedF
     """Where a trial sticks out past its stretch's triggers, look for signs of a jump there."""
     timed = [trigger for trigger in played.attempt.triggers if trigger.offset is not None]
     gain, first, last = _LARGEST_GAIN_S * match.file.rate, stretch.samples[0], stretch.samples[-1]
-    before = [trigger for trigger in timed if trigger.time < stretch.times[0]]
-    after = [trigger for trigger in timed if trigger.time > stretch.times[-1]]
+    before = [trigger.code for trigger in timed if trigger.time < stretch.times[0]]
+    after = [trigger.code for trigger in timed if trigger.time > stretch.times[-1]]
     at_start = stretch.times[0] > played.onset + _EDGE_S and (
-        _turn_up(before, line, line.at(played.onset) - gain, first, match)
+        _turn_up(before, line.at(played.onset) - gain, first, match)
         or _jump_beside(stretch, -1, match)
     )
     at_end = stretch.times[-1] < played.end - _EDGE_S and (
-        _turn_up(after, line, last, line.at(played.end) + gain, match)
-        or _jump_beside(stretch, 1, match)
+        _turn_up(after, last, line.at(played.end) + gain, match) or _jump_beside(stretch, 1, match)
     )
     return bool(at_start or at_end)
 
@@ -94,15 +91,8 @@ def _jump_beside(stretch: Stretch, side: int, match: MatchedFile) -> bool:
     return nearest(jumps) < nearest(harmless)
 
 
-def _turn_up(
-    triggers: list[TriggerSent], line: Line, first: float, last: float, match: MatchedFile
-) -> bool:
+def _turn_up(codes: list[int], first: float, last: float, match: MatchedFile) -> bool:
     """Tell whether a trigger that is missing at its time was recorded at another."""
     spare = match.unexplained
-    spare = spare[(spare.times > first) & (spare.times < last)]
-    codes = np.array([trigger.code for trigger in triggers], np.int64)
-    alike = spare.codes[:, None] == (codes & match.file.triggers.mask) * match.coded
-    # One that is on time was left off the chain only because those before it were lost.
-    due = line.at(np.array([trigger.time for trigger in triggers], np.float64))
-    on_time = alike & (abs(spare.times[:, None] - due) < _ON_TIME)
-    return bool(np.any(alike.any(axis=1) & ~on_time.any(axis=1)))
+    wanted = (np.array(codes, np.int64) & match.file.triggers.mask) * match.coded
+    return bool(np.isin(spare.codes[(spare.times > first) & (spare.times < last)], wanted).any())

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from earmark.cells import Row
@@ -104,7 +104,7 @@ def _spelt_as_first(row: Row, spellings: dict[tuple[str, str], str]) -> Row:
         for column in ("condition", "attend", "block", "list")
         if (text := row.get(column))
     }
-    return Row(row.file, row.line, {**row.cells, **labels}, row.decimal_mark)
+    return replace(row, cells={**row.cells, **labels})
 
 
 def _entry(row: Row, sources: Path) -> Entry:

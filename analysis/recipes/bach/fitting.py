@@ -16,6 +16,8 @@ from earmark.errors import held_warnings
 from earmark.settings.bach_analysis import BachAnalysis
 
 Window = tuple[float, float]  # lags in milliseconds
+# One piece has few pitches, so at a λ that suits the whole study its own TRF may be all noise.
+LEAST_TRIAL_ALPHA = 0.01
 
 
 class Pair(NamedTuple):
@@ -59,7 +61,7 @@ def fit_population(pairs: Sequence[Pair], settings: BachAnalysis) -> Population:
         trf,
         held_out,
         [_forward([pairs[t] for t in trials], settings, trf.alpha).weights for trials in own],
-        _single_trials(pairs, settings, trf.alpha),
+        _single_trials(pairs, settings, max(trf.alpha, LEAST_TRIAL_ALPHA)),
         np.array([stats.mean(r) for r in pooled]),
         np.array([len(r) for r in pooled]),
     )

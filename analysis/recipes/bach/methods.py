@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from analysis.recipes.bach import contrasts
 from analysis.recipes.bach.backward import window_name
 from analysis.recipes.bach.features import INSTRUMENTS
+from analysis.recipes.bach.fitting import LEAST_TRIAL_ALPHA
 from analysis.recipes.bach.forward import ATTENTION
 from analysis.recipes.bach.forward_section import model_label
 from analysis.recipes.bach.group import Group
@@ -80,7 +81,8 @@ def _forward(group: Group) -> Iterator[str]:
     replicated = group.settings.statistics.lag_test == "replicated"
     yield (
         "Each lag from 0 on was tested against a Gaussian fitted to the negative lags"
-        + ", and against zero by a t-test over the single trials' TRFs; the larger p was kept"
+        + ", and against zero by a t-test over the single trials' TRFs (at a λ of at least "
+        f"{LEAST_TRIAL_ALPHA:g}); the larger p was kept"
         * replicated
         + ". These two-tailed p values were corrected for the false discovery rate (FDR; "
         f"Benjamini and Hochberg) over the lags and curves of a figure, at {group.level:g}."

@@ -8,6 +8,7 @@ from earmark.settings.editing import change_settings
 from earmark.study import Study
 from stimgen.custom.demo import write_sources
 
+NAME = "small analysis"
 SUBJECTS = ["01", "02", "03", "04"]
 _SETTINGS = {
     "simulation.rate_hz": 128,
@@ -21,7 +22,7 @@ _SETTINGS = {
 
 def small_study(tmp_path_factory, folder, subjects=SUBJECTS):
     """Copy it to `folder`, with these listeners. It has not been analysed."""
-    original = tmp_path_factory.getbasetemp() / "small analysis"
+    original = tmp_path_factory.getbasetemp() / NAME
     if not original.exists():
         create_study(original, "custom")
         write_sources(original / "sources", seconds=12)
@@ -36,3 +37,8 @@ def contents(folder):
     """Return every file below a folder, hidden ones too."""
     files = (path for path in folder.rglob("*") if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def differing(first, second):
+    """Compare by name, since pytest takes minutes to word a difference between large files."""
+    return [name for name in first | second if first.get(name) != second.get(name)]

@@ -9,7 +9,7 @@ import pytest
 from distributed import LocalCluster
 
 from earmark import workers
-from tests.analysis.pipeline.small import contents, small_study
+from tests.analysis.pipeline.small import NAME, contents, differing, small_study
 
 LOOPBACK = "127.0.0.1"
 # The worker kills itself just before it would finish a file whose path holds the fuse's text.
@@ -52,7 +52,7 @@ def scheduler(fuse):
 
 
 def test_a_build_outlives_a_worker(scheduler, fuse, tmp_path_factory, tmp_path, earmark):
-    study = small_study(tmp_path_factory, tmp_path)
+    study = small_study(tmp_path_factory, tmp_path / NAME)  # the build page bears the name
     shutil.rmtree(study.root / "sessions")
     before = contents(study.root)
     shutil.rmtree(study.stimuli)
@@ -60,7 +60,7 @@ def test_a_build_outlives_a_worker(scheduler, fuse, tmp_path_factory, tmp_path, 
     fuse.write_text("generated-3")
     earmark("build", study.root, "--subjects", 4, "--scheduler", scheduler)
     assert not fuse.exists()
-    assert contents(study.root) == before
+    assert differing(contents(study.root), before) == []
 
 
 def test_an_analysis_outlives_a_worker_and_equals_those_made_here(
@@ -75,7 +75,7 @@ def test_an_analysis_outlives_a_worker_and_equals_those_made_here(
         found.append(contents(study.results))
     assert {"report.html", "trfs/sub-02-ave.fif", "provenance/analyze.json"} < set(found[0])
     for other in found[1:]:
-        assert [name for name in found[0] | other if found[0].get(name) != other.get(name)] == []
+        assert differing(found[0], other) == []
 
 
 def test_a_workers_error_comes_back_worded(scheduler, tmp_path_factory, tmp_path, earmark):

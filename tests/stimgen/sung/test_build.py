@@ -222,7 +222,11 @@ def test_a_song_shorter_than_an_excerpt_says_what_to_change(small):
     [
         ("song-3_spoken.wav", "RIFF", "not a readable sound file"),
         ("song-3_sung.lab", "0 90 la", "in a sound of 1.50 s"),
-        ("questions.tsv", "song\tquestion\tchoices\nsong-9\tWho?\ta|b", "line 2"),
+        (
+            "questions.tsv",
+            "Song,question,choices,answer\nsong-9,Who?,a|b,a",
+            "line 2, column 'Song'",
+        ),
     ],
 )
 def test_a_bad_source_stops_the_build_before_any_work(small, earmark, name, content, words):
