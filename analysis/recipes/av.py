@@ -12,7 +12,7 @@ def _material(study: Study, trial: Trial) -> Material:
     return Material(str(PurePosixPath(trial.stimulus).with_name(f"{trial.attend}.wav")))
 
 
-_RECIPE = CorticalRecipe(_material, "the clean attended speech", ("A", "AVa", "AVu", "AVi"))
+_RECIPE = CorticalRecipe(_material, "the clean attended speech")
 prepare = _RECIPE.prepare
 analyze_listener = _RECIPE.analyze_listener
 analyze_group = _RECIPE.analyze_group

@@ -87,7 +87,7 @@ def analyze_listener(study: Study, listener: CndListener) -> Analysed:
 def analyze_group(study: Study, results: Sequence[Analysed], workers: Workers) -> Findings:
     names = listed(f"'{name}'" for name in results[0].steps.source.features.facts()["names"])
     features = f"The trials and their features ({names}) were taken from the CND files."
-    return group_findings(study, results, workers, (), features)
+    return group_findings(study, results, workers, features)
 
 
 def _at_rate(trial: np.ndarray, rate: float, new_rate: float) -> Samples:

@@ -20,7 +20,7 @@ def _material(study: Study, trial: Trial) -> Material:
     return Material(trial.stimulus, f0=built("f0.tsv"), words=built("sung-words.tsv"))
 
 
-_RECIPE = CorticalRecipe(_material, "each stimulus", ("speech", "sung", "hum"))
+_RECIPE = CorticalRecipe(_material, "each stimulus")
 prepare = _RECIPE.prepare
 analyze_listener = _RECIPE.analyze_listener
 analyze_group = _RECIPE.analyze_group

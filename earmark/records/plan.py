@@ -1,6 +1,6 @@
 """`plans/sub-01.tsv`: one row per trial, with all that the runner needs to play it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from earmark.cells import Row
@@ -14,6 +14,14 @@ REQUIRED_COLUMNS = (
 )
 COLUMNS = (*REQUIRED_COLUMNS, "instruction", "cue", "targets", "rest_s")
 _OPTIONAL_TEXT = ("condition", "attend", "video", "instruction", "cue", "targets")
+SUNG_VERSIONS = ("speech", "sung", "hum")
+AV_CONDITIONS = ("A", "AVa", "AVu", "AVi")
+
+
+def in_figure_order(conditions: Iterable[str]) -> list[str]:
+    """The papers' order, then the alphabet's, so that a condition has one colour throughout."""
+    found, published = set(conditions), (*SUNG_VERSIONS, *AV_CONDITIONS)
+    return [name for name in published if name in found] + sorted(found - set(published))
 
 
 class Trial(Record):

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtr, ndtri
 
 from earmark.page import COLOURS, new_figure, plain_label
+from earmark.records.plan import in_figure_order
 
 Scores = Sequence[Mapping[str, Any]]
 
@@ -65,7 +66,7 @@ def _grouped(scores: Scores, by: str) -> dict[str, list[Mapping[str, Any]]]:
     groups: dict[str, list[Mapping[str, Any]]] = {}
     for row in scores:
         groups.setdefault(plain_label(row[by] or "all"), []).append(row)
-    return dict(sorted(groups.items()))
+    return {name: groups[name] for name in in_figure_order(groups)}
 
 
 def _listener_dots(axes: Axes, scores: Scores, by: str, measure: str) -> None:

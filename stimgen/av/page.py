@@ -11,13 +11,12 @@ from matplotlib.patches import Patch
 from earmark.errors import warn
 from earmark.page import COLOURS, Page, new_figure, plain_label
 from earmark.records.manifest import Manifest
-from earmark.records.plan import Trial
+from earmark.records.plan import AV_CONDITIONS, Trial
 from earmark.settings.study import AvSettings
 from earmark.study import Study
 from stimgen.av.clips import Clip
 from stimgen.av.pairing import Mixture
 from stimgen.av.recordings import SEXES
-from stimgen.av.trials import CONDITIONS
 
 Plans = Mapping[str, list[Trial]]
 _LISTENERS_DRAWN = 32
@@ -98,7 +97,7 @@ def _balance(plans: Plans) -> list[dict[str, object]]:
     counts = _listeners_per_stimulus(plans)
     firsts = [trial for trials in plans.values() for trial in _first_hearings(trials).values()]
     rows = []
-    for condition in CONDITIONS:
+    for condition in AV_CONDITIONS:
         own = [t for trials in plans.values() for t in trials if t.condition == condition]
         listeners = [count for key, count in counts.items() if key[1] == condition]
         first = Counter(trial.attend for trial in firsts if trial.condition == condition)
@@ -122,7 +121,7 @@ def _first_hearings(trials: Sequence[Trial]) -> dict[str, Trial]:
 def _square(names: Sequence[str], plans: Plans) -> Figure:
     subjects = list(plans)[:_LISTENERS_DRAWN]
     firsts = [_first_hearings(plans[subject]) for subject in subjects]
-    grid = [[CONDITIONS.index(str(first[name].condition)) for first in firsts] for name in names]
+    grid = [[AV_CONDITIONS.index(str(first[name].condition)) for first in firsts] for name in names]
     figure = new_figure(3.2 + 0.24 * len(subjects), min(1.1 + 0.2 * len(names), 20))
     axes = figure.subplots()
     axes.imshow(grid, cmap=ListedColormap(COLOURS[:4]), vmin=0, vmax=3, aspect="auto")
@@ -137,6 +136,6 @@ def _square(names: Sequence[str], plans: Plans) -> Figure:
     axes.set_xticks(range(len(subjects)), subjects, size=8)
     axes.set_yticks(range(len(names)), [plain_label(name) for name in names], size=8)
     axes.set_xlabel("listener")
-    patches = [Patch(color=c, label=name) for c, name in zip(COLOURS, CONDITIONS, strict=False)]
+    patches = [Patch(color=c, label=name) for c, name in zip(COLOURS, AV_CONDITIONS, strict=False)]
     figure.legend(handles=[*patches, *axes.lines], loc="outside right upper", frameon=False)
     return figure

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from earmark.records.plan import AV_CONDITIONS
 from earmark.settings.av import AvPlan
 from earmark.study import random_stream
 from stimgen.av.recordings import SEXES
 from stimgen.balancing import williams_orders
 
-CONDITIONS = ("A", "AVa", "AVu", "AVi")
-_ORDERS = williams_orders(len(CONDITIONS))
+_ORDERS = williams_orders(len(AV_CONDITIONS))
 
 
 class Slot(NamedTuple):
@@ -39,7 +39,7 @@ def trial_list(mixtures: Sequence[str], listener: int, seed: int, settings: AvPl
     slots = []
     for place, (index, hearing) in enumerate(hearings):
         first = _first_attended(index, turn, quartet, settings)
-        attend, condition = SEXES[(first + hearing) % 2], CONDITIONS[conditions[index]]
+        attend, condition = SEXES[(first + hearing) % 2], AV_CONDITIONS[conditions[index]]
         slots.append(Slot(place // block_length + 1, mixtures[index], condition, attend))
     return slots
 

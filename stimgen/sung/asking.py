@@ -8,9 +8,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from earmark.records.plan import SUNG_VERSIONS
 from earmark.settings.sung import SungPlan
 from stimgen.sung.excerpts import Excerpt
-from stimgen.sung.songs import VERSIONS
 
 T = TypeVar("T")
 
@@ -45,8 +45,10 @@ def assign_questions(
     wanted = settings.question_share * len(slots)
     total = max(math.floor(wanted + 0.5), 1) if wanted else 0
     chooser = _Chooser(slots, material, rng)
-    room = {version: chooser.room(version) for version in VERSIONS}
-    rotated = [VERSIONS[(listener + k) % len(VERSIONS)] for k in range(len(VERSIONS))]
+    room = {version: chooser.room(version) for version in SUNG_VERSIONS}
+    rotated = [
+        SUNG_VERSIONS[(listener + k) % len(SUNG_VERSIONS)] for k in range(len(SUNG_VERSIONS))
+    ]
     turns = [version for turn in range(total) for version in rotated if turn < room[version]]
     quota = Counter(turns[:total])
     for _ in range(quota["speech"]):
@@ -64,7 +66,9 @@ class _Chooser:
 
     def __init__(self, slots: Sequence[Slot], material: Material, rng: np.random.Generator) -> None:
         self._rng = rng
-        self._free = {version: [s for s in slots if s.version == version] for version in VERSIONS}
+        self._free = {
+            version: [s for s in slots if s.version == version] for version in SUNG_VERSIONS
+        }
         self._unasked = {song: list(keys) for song, keys in material.content.items()}
         # A foil needs a second song.
         self._melodic = set(material.melodic if len(material.melodic) > 1 else ())

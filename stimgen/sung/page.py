@@ -9,7 +9,7 @@ from earmark.console import track
 from earmark.files import fingerprint, whole_file
 from earmark.page import Page
 from earmark.records.manifest import BuiltItem, Manifest
-from earmark.records.plan import Trial
+from earmark.records.plan import SUNG_VERSIONS, Trial
 from earmark.records.questions import Question
 from earmark.resources import versions
 from earmark.settings.study import SungSettings
@@ -17,7 +17,7 @@ from earmark.study import Study
 from stimgen.humming.files import read_f0
 from stimgen.sung.excerpts import EXCERPTED, Excerpt
 from stimgen.sung.figure import song_figure
-from stimgen.sung.songs import VERSIONS, stimulus_path
+from stimgen.sung.songs import stimulus_path
 
 Content = Mapping[str, Mapping[str, Question]]
 
@@ -37,7 +37,9 @@ def describe_songs(
     )
     for name, item in track(manifest.items.items(), "Drawing songs", len(manifest.items)):
         page.heading(name)
-        page.players({version: study.path(stimulus_path(name, version)) for version in VERSIONS})
+        page.players(
+            {version: study.path(stimulus_path(name, version)) for version in SUNG_VERSIONS}
+        )
         page.picture(
             _picture(study, name, item),
             "Spectrograms of the three versions, and the pitch that the hum follows. Red bands are "
@@ -112,7 +114,7 @@ def _picture(study: Study, name: str, item: BuiltItem) -> Path:
         for outdated in path.parent.glob("*.png"):
             outdated.unlink()
         figure = song_figure(
-            {version: study.path(stimulus_path(name, version)) for version in VERSIONS},
+            {version: study.path(stimulus_path(name, version)) for version in SUNG_VERSIONS},
             read_f0(study.stimuli / name / "f0.tsv"),
             item.facts["octave_slips"],
             [(onset, item.parameters["excerpt_s"]) for onset in item.facts["excerpt_onsets"]],

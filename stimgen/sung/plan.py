@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from earmark.records.plan import Trial
+from earmark.records.plan import SUNG_VERSIONS, Trial
 from earmark.settings.sung import SungPlan
 from earmark.study import random_stream
 from stimgen.sung.asking import Material, Slot, assign_questions
-from stimgen.sung.songs import VERSIONS, stimulus_path
+from stimgen.sung.songs import stimulus_path
 
-BLOCKS = len(VERSIONS)
+BLOCKS = len(SUNG_VERSIONS)
 _ORDERS_OF_VERSIONS = 6
 
 
@@ -49,7 +49,7 @@ def _order(songs: Sequence[str], seed: int, listener: int) -> list[Slot]:
         while slots and songs[order[0]] == slots[-1].song:
             order = rng.permutation(len(songs))
         slots += [
-            Slot(block + 1, songs[k], VERSIONS[(groups[k] + member + step * block) % BLOCKS])
+            Slot(block + 1, songs[k], SUNG_VERSIONS[(groups[k] + member + step * block) % BLOCKS])
             for k in order
         ]
     return slots

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-VERSIONS = ("speech", "sung", "hum")
-
 
 @dataclass(frozen=True)
 class Song:

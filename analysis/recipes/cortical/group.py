@@ -16,6 +16,7 @@ from analysis.recipes.cortical.scoring import Floats, at_best, best_alphas
 from analysis.recipes.cortical.source import settings_of
 from analysis.recordings.channels import Channel
 from analysis.statistics import mean
+from earmark.records.plan import in_figure_order
 from earmark.settings.cortical_analysis import CorticalAnalysis
 from earmark.study import Study
 
@@ -74,11 +75,10 @@ class Group:
         return " − ".join(self.conditions[index] for index in pair)
 
 
-def gather(study: Study, listeners: Sequence[Analysed], order: Sequence[str]) -> Group:
-    """Load what the listeners' steps stored. Conditions follow `order`, then the alphabet."""
+def gather(study: Study, listeners: Sequence[Analysed]) -> Group:
+    """Load what the listeners' steps stored."""
     settings = settings_of(study)
-    found = {c.name for one in listeners for c in one.regressors.conditions}
-    conditions = [name for name in order if name in found] + sorted(found - set(order))
+    conditions = in_figure_order(c.name for one in listeners for c in one.regressors.conditions)
     channels: dict[str, Channel] = {}
     for one in listeners:
         channels |= {

@@ -32,7 +32,6 @@ from earmark.workers import Workers
 class CorticalRecipe:
     material: FindMaterial
     sound: str  # what the methods call the sound that the features come from
-    conditions: Sequence[str] = ()  # in the order of the figures
 
     def prepare(self, study: Study, workers: Workers) -> None:
         store_features(self.material, study, workers)
@@ -45,19 +44,15 @@ class CorticalRecipe:
         self, study: Study, results: Sequence[Analysed], workers: Workers
     ) -> Findings:
         features = methods.built_features(settings_of(study).features, self.sound)
-        return group_findings(study, results, workers, self.conditions, features)
+        return group_findings(study, results, workers, features)
 
 
 def group_findings(
-    study: Study,
-    listeners: Sequence[Analysed],
-    workers: Workers,
-    conditions: Sequence[str],
-    features: str,
+    study: Study, listeners: Sequence[Analysed], workers: Workers, features: str
 ) -> Findings:
     """`features` is the sentence of the methods that says what they were."""
     store_all(final_steps(study, listeners), workers, "Fitting TRFs at the chosen λ")
-    group, locking = gather(study, listeners, conditions), None
+    group, locking = gather(study, listeners), None
     if group.settings.coherence.measure:
         locking = measure_locking(study, listeners, group.conditions, workers)
     return Findings(

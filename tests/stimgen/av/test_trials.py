@@ -4,8 +4,9 @@ from itertools import pairwise, product
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from earmark.records.plan import AV_CONDITIONS
 from earmark.settings.av import AvPlan
-from stimgen.av.trials import CONDITIONS, trial_list
+from stimgen.av.trials import trial_list
 
 SEXES = ("female", "male")
 per_condition = st.sampled_from([1, 2, 3, 5, 5, 5, 6, 25])
@@ -29,7 +30,7 @@ def test_a_listeners_list(each, seed, listener, order, rotate):
     assert len(slots) == 8 * each
     assert sorted((s.mixture, s.attend) for s in slots) == sorted(product(names, SEXES))
     pairs = {(slot.mixture, slot.condition) for slot in slots}
-    assert Counter(condition for _, condition in pairs) == dict.fromkeys(CONDITIONS, each)
+    assert Counter(condition for _, condition in pairs) == dict.fromkeys(AV_CONDITIONS, each)
     assert all(a.mixture != b.mixture for a, b in pairwise(slots))
     assert Counter(s.attend for s in first_hearings(slots)) == dict.fromkeys(SEXES, 2 * each)
 
@@ -38,19 +39,19 @@ def test_a_listeners_list(each, seed, listener, order, rotate):
 def test_any_four_listeners_in_a_row_cover_every_stimulus_once(each, seed, first, order):
     names, plans = lists(each, seed, range(first, first + 4), order=order)
     heard = [(s.mixture, s.condition, s.attend) for slots in plans for s in slots]
-    assert sorted(heard) == sorted(product(names, CONDITIONS, SEXES))
+    assert sorted(heard) == sorted(product(names, AV_CONDITIONS, SEXES))
 
 
 @given(per_condition, seeds, st.integers(0, 200), orders)
 def test_a_quartet_balances_order_and_who_comes_first(each, seed, quartet, order):
     names, plans = lists(each, seed, range(4 * quartet + 1, 4 * quartet + 9), order=order)
     for place in zip(*plans[:4], strict=True):
-        assert sorted(slot.condition for slot in place) == sorted(CONDITIONS)
+        assert sorted(slot.condition for slot in place) == sorted(AV_CONDITIONS)
     firsts = [slot for slots in plans for slot in first_hearings(slots)]
     four = firsts[: len(firsts) // 2]
     assert set(Counter((s.mixture, s.attend) for s in four).values()) == {2}
     assert set(Counter((s.condition, s.attend) for s in four).values()) == {2 * each}
-    assert sorted(slot[1:] for slot in firsts) == sorted(product(names, CONDITIONS, SEXES))
+    assert sorted(slot[1:] for slot in firsts) == sorted(product(names, AV_CONDITIONS, SEXES))
 
 
 def test_the_settings_change_what_they_name():

@@ -72,7 +72,7 @@ def _listeners(study):
 
 def _families(study, listeners):
     listeners = list(listeners)
-    group = gather(study, listeners, ())
+    group = gather(study, listeners)
     for name, scores, _ in models_of(group):
         yield f"{name} r against the null", _corrected(contrasts.null_rows(group, scores))
         yield f"{name} r between conditions", contrasts.anova_row(group, scores)["p"]

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import mne
 import numpy as np
 import pytest
+from scipy import signal
 
 from analysis import TRF
 from analysis.features.built import FEATURES
@@ -78,11 +79,19 @@ def test_the_peaks_are_within_a_sample_of_the_planted_ones(study, truth):
 
 
 def test_each_peak_has_its_planted_map_and_sign(study, truth):
+    """The band-pass makes each peak ring into its neighbours, so filter the planted ones too."""
     maps = table(study.root, "trf-topographies").groupby("channel").mean(numeric_only=True)
-    peaks = zip(maps.filter(like="at_"), truth.topographies, truth.amplitudes_uv, strict=True)
-    for column, weights, amplitude in peaks:
-        planted = [amplitude * weights[name] for name in maps.index]
-        assert np.corrcoef(maps[column], planted)[0, 1] > 0.7
+    lags_ms = np.arange(-3000, 3000)
+    courses = np.exp(-0.5 * ((lags_ms - np.c_[truth.latencies_ms]) / 12) ** 2)
+    band = study.settings.analysis.cleaning.bands_hz[0]
+    sections = signal.butter(3, band, "bandpass", fs=1000, output="sos")
+    courses = signal.sosfiltfilt(sections, courses) * np.c_[truth.amplitudes_uv]
+    planted = np.array([[own[name] for name in maps.index] for own in truth.topographies])
+    columns = maps.filter(like="at_").columns
+    assert len(columns) == 3
+    for column in columns:
+        expected = courses[:, lags_ms == int(column.split("_")[1])].T @ planted
+        assert np.corrcoef(maps[column], expected[0])[0, 1] > 0.8
 
 
 def test_conditions_differ_as_planted(study, truth):
@@ -169,10 +178,17 @@ def test_every_further_feature_is_fitted_from_what_the_build_knows(study, tmp_pa
     }
     change_settings(folder / "study.toml", changes)
     earmark("analyze", folder)
-    envelope = table(folder, "trf-butterfly").field_power.max()
     for feature in FEATURES[1:]:
         power = table(folder, f"trf-feature-{feature}").query("condition == 'sung'").field_power
         assert power.min() > 0
-        assert feature != "pitch" or power.max() < envelope / 2
+    # The planted trough follows the envelope, and must not be put down to the pitch.
+    envelope, pitch = (
+        table(folder, name)
+        .query("condition == 'sung' and lag_ms == 125")[["FC5", "FC6"]]
+        .sum()
+        .sum()
+        for name in ("trf-butterfly", "trf-feature-pitch")
+    )
+    assert abs(pitch) < -envelope / 2
     assert set(table(folder, "trf-feature-spectrogram-columns").column) == {1, 2}
     assert "impulses at word onsets" in words(folder)
