@@ -10,7 +10,7 @@ from pathlib import Path
 from earmark.errors import EarmarkError, warn
 
 MAX_TEXT_BYTES = 20_000_000
-_SAVE_AS_UTF8 = "Save it as UTF-8 (in Excel: 'CSV UTF-8')"
+_SAVE_AS_UTF8 = "Save it as UTF-8 (in Notepad, under Encoding; in Excel, as 'CSV UTF-8')"
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

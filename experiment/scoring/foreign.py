@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from difflib import get_close_matches
 from pathlib import Path
+from unicodedata import normalize
 
 from earmark.cells import Row
-from earmark.errors import EarmarkError, suggest
+from earmark.errors import EarmarkError, suggest, warn
 from earmark.records.plan import Target, is_attended
 from earmark.sound import MAX_SOUND_SECONDS
 from earmark.tables import read_table
@@ -45,6 +47,7 @@ def read_press_tables(presses: Path, targets: Path) -> list[PressTrial]:
     _refuse_unknown_streams(press_rows, event_rows)
     trials = [_trial(names[key[0]], events, pressed[key]) for key, events in heard.items()]
     _refuse_mixed_units(trials, presses)
+    _warn_of_misspelt_streams(event_rows, {trial.attend for trial in trials if trial.attend})
     return trials
 
 
@@ -95,6 +98,16 @@ def _refuse_unknown_streams(presses: Sequence[Row], events: Sequence[Row]) -> No
     for row in (*presses, *events):
         if streams and (attend := row.get("attend")) and attend.lower() not in streams:
             raise row.error("attend", f"'{attend}' has no events", suggest(attend, sorted(streams)))
+
+
+def _warn_of_misspelt_streams(events: Sequence[Row], attended: set[str]) -> None:
+    """Nobody attends to a misspelt stream, so its targets would pass for distractors."""
+    named = [row for row in reversed(events) if row.get("instrument") and "role" not in row.cells]
+    for name, row in {row.text("instrument").lower(): row for row in named}.items():
+        if name not in attended and get_close_matches(normalize("NFKC", name), attended, 1, 0.8):
+            cause = f"nobody attends to '{name}', so its events count as distractors"
+            fix = suggest(normalize("NFKC", name), sorted(attended))
+            warn(cause, fix, row.file, row.place("instrument"))
 
 
 def _refuse_mixed_units(trials: Sequence[PressTrial], path: Path) -> None:

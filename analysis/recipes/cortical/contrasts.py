@@ -38,9 +38,9 @@ def in_peak_lags(group: Group, trfs: Trfs) -> np.ndarray:
 
 
 def peaks_ms(group: Group) -> list[float]:
-    """Return the most prominent peaks of the conditions' mean field power, in order of time."""
+    """Return the most prominent peaks of the pooled conditions' field power, in order of time."""
     trfs = group.trfs[group.band]
-    power = stats.mean(field_power(stats.mean(trfs.first)))
+    power = field_power(_pooled(trfs.first))
     allowed = in_peak_lags(group, trfs)
     # With nothing at both ends, a peak next to the end of the lags is as prominent as any other.
     found, shapes = find_peaks(np.pad(power, 1), prominence=0)
@@ -49,6 +49,20 @@ def peaks_ms(group: Group) -> list[float]:
     latencies = [_summit(trfs.times_ms, power, lag) for lag in inner]
     largest = trfs.times_ms[np.argmax(np.where(allowed, power, -1))]
     return sorted(latencies[: group.settings.statistics.peaks]) or [largest]
+
+
+def _pooled(trfs: Floats) -> Floats:
+    """Reduce (listener, condition, channel, lag) to a mean that is blind to their differences.
+
+    Conditions are compared at its peaks, so it must not favour lags at which they differ by
+    chance. A mean weighted by precision is uncorrelated with every difference.
+    """
+    means = stats.mean(trfs)
+    variances = stats.mean(stats.standard_error(trfs).reshape(len(means), -1) ** 2, 1)
+    weights = 1 / variances if np.all(variances > 0) else np.ones(len(means))
+    return stats.mean(weights[:, None, None] * means) / stats.mean(
+        np.where(np.isnan(means), np.nan, weights[:, None, None])
+    )
 
 
 def _summit(times: Floats, values: Floats, top: int) -> float:

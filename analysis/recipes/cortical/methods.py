@@ -150,7 +150,8 @@ def tests(group: Group, listeners: Sequence[Analysed]) -> str:
         f"features {' or '.join(sorted(nulls))}. λ was chosen by the scores that are reported, "
         "which raises them slightly, and was chosen in the same way for each draw of the null.",
         f"Peaks were the most prominent maxima of global field power (the standard deviation "
-        f"across channels, averaged over conditions) at {_lags(statistics.peaks_ms)}, "
+        f"across channels) of the conditions' precision-weighted mean at "
+        f"{_lags(statistics.peaks_ms)}, "
         "interpolated between samples.",
     ]
     if len(group.subjects) > 1:

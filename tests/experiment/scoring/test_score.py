@@ -172,3 +172,9 @@ def test_tables_from_other_software(score_tables, tmp_path):
 def test_tables_that_do_not_fit_are_refused(score_tables, tmp_path, rows, message):
     assert message in score_tables(f"subject,trial,attend,time\n{rows}", VIBRATOS, status=1).err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name", ["guitar.", "ｇｕｉｔａｒ", "giutar", "violin"])
+def test_a_misspelt_stream_draws_a_warning(score_tables, name):
+    said = score_tables("subject,trial,attend,time\nA,1,guitar,3", f"{VIBRATOS}1;12;{name}\n").err
+    assert ("line 5, column 'Instrument'" in said and "'guitar'?" in said) == (name != "violin")

@@ -6,7 +6,7 @@ from scipy import stats
 
 from tests.analysis.recipes.cortical.calibration import LEVEL, RECIPES, p_values
 
-SEEDS = range(12)
+SEEDS = range(16)
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
