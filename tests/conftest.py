@@ -1,4 +1,9 @@
+import os
 import sys
+
+# Workers already fill the cores, and BLAS's spare threads would only spin against them.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import HealthCheck, settings

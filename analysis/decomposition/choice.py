@@ -26,7 +26,7 @@ class DecompositionChoice:
     For each of `components`: `penalties` holds the (λ₁, λ₂) with the lowest of its
     `validation_errors` (component count, λ₁, λ₂), which come from the first half of the subjects;
     `test_errors` come from the second half. An error is a share of the held-out energy.
-    The choice is the smallest count whose test error is within 1% of the lowest.
+    The choice is the smallest count within 1% of the best, in both error and energy explained.
     """
 
     components: NDArray[np.int_]
@@ -85,7 +85,9 @@ def choose_decomposition(
     )
     rows, columns = np.divmod(validation.reshape(len(counts), -1).argmin(axis=1), len(l2s))
     test_errors = tested[np.arange(len(counts)), rows, columns]
-    best = int(np.argmax(test_errors <= test_errors.min() * (1 + _AS_GOOD)))
+    lowest = test_errors.min()
+    # In noisy responses most of the error is noise, and 1% of it could hide a whole component.
+    best = int(np.argmax(test_errors <= lowest + _AS_GOOD * min(lowest, abs(1 - lowest))))
     return DecompositionChoice(
         components=np.array(counts),
         penalties=np.column_stack([np.take(l1s, rows), np.take(l2s, columns)]),

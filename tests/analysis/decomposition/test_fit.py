@@ -184,3 +184,10 @@ def test_a_fit_is_saved_whole_and_damage_is_named(blocks, tmp_path):
 def test_bad_input_is_named(blocks, change, message):
     with pytest.raises(EarmarkError, match=message):
         decompose(**{"blocks": blocks, "n_components": 2} | change)
+
+
+def test_a_weak_component_is_chosen_even_where_most_of_the_error_is_noise():
+    train, test = planted([60] * 8, noise=2.5, halves=2)
+    choice = choose_decomposition(train, test, range(1, 6), l1=[0, 0.1], l2=[0.1])
+    assert choice.test_errors.min() > 0.8
+    assert choice.n_components == 3

@@ -1,0 +1,62 @@
+"""What each release stored still opens, scores the same and resumes."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from analysis import TRF, Decomposition
+from earmark.study import Study
+from tests.experiment.session.small import behaviour, run_virtual
+
+ARCHIVES = sorted(Path(__file__).parent.glob("*.zip"))
+RECORDED = pytest.mark.parametrize("paradigm", ["bach", "custom"])
+
+
+@pytest.fixture(params=ARCHIVES, ids=lambda archive: archive.stem)
+def stored(request, tmp_path):
+    shutil.unpack_archive(request.param, tmp_path / "moved to Zürich")
+    return tmp_path / "moved to Zürich"
+
+
+def test_the_first_release_is_kept():
+    assert "0.1.0" in [archive.stem for archive in ARCHIVES]
+
+
+@pytest.mark.parametrize("paradigm", ["bach", "sung", "av", "custom"])
+def test_settings_open(stored, paradigm):
+    study = Study.open(stored / paradigm)
+    assert study.settings.paradigm == paradigm
+    assert study.rig().model_fields_set
+
+
+@RECORDED
+def test_every_link_holds_and_the_scores_are_the_same(earmark, stored, paradigm):
+    earmark("verify", stored / paradigm, "--no-regenerate")
+    table = stored / paradigm / "results" / "scores.tsv"
+    then = pd.read_csv(table, sep="\t")
+    table.unlink()
+    earmark("score", stored / paradigm)
+    assert then.targets.sum() > 0
+    pd.testing.assert_frame_equal(pd.read_csv(table, sep="\t")[then.columns], then)
+
+
+@RECORDED
+def test_a_crashed_session_resumes_at_its_broken_trial(stored, paradigm):
+    study = Study.open(stored / paradigm)
+    before = study.session("02")
+    assert before.remaining == [before.header.trials]
+    run_virtual(study, subject="02", resume=True)
+    after = study.session("02")
+    assert after.complete
+    assert behaviour(after)[0][:-1] == behaviour(before)[0]
+    assert len(after.attempts) == len(before.attempts) + 1
+
+
+def test_models_open(stored):
+    expected = np.load(stored / "expected.npz")
+    assert TRF.load(stored / "trf.npz").predict(expected["sound"]) == pytest.approx(expected["eeg"])
+    generator = Decomposition.load(stored / "decomposition.npz").generator
+    assert np.array_equal(generator, expected["generator"])
