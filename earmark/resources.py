@@ -10,4 +10,12 @@ ASSETS = _PACKAGE / "assets" if (_PACKAGE / "assets").is_dir() else _PACKAGE.par
 
 def versions(*distributions: str) -> dict[str, str]:
     """Return the versions of Earmark and of the named libraries."""
-    return {name: metadata.version(name) for name in ("earmark", *distributions)}
+    return {name: _version(name) for name in ("earmark", *distributions)}
+
+
+def _version(distribution: str) -> str:
+    """A bundled or repackaged library may have no record, which is no reason to stop a session."""
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return "unknown"

@@ -135,7 +135,9 @@ def _methods(responses: Responses, selection: Selection, request: Request) -> st
     ]
     if responses.blocks[0].halves:
         rule = (
-            "set in advance" if request.components else "the smallest within 1% of the best in both error and energy explained"
+            "set in advance"
+            if request.components
+            else "the smallest within 1% of the best in both error and energy explained"
         )
         alone = len({block.subject for block in responses.blocks}) == 1
         sentences.append(

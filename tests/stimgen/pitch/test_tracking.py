@@ -19,6 +19,8 @@ from stimgen.pitch.difference import autocorrelations, samples_needed
 from tests.stimgen.pitch.voices import PUBLISHED, cents, notes
 
 SMALL = {"sr": 8000, "fmin": 100, "fmax": 500, "frame_length": 256, "hop_length": 40}
+# From 1.0 on, librosa drops unlikely transitions unless it is asked not to.
+EXACT = {} if librosa.__version__.startswith("0.") else {"transition_min_prob": None}
 
 
 def assert_agree(ours, theirs):
@@ -55,7 +57,7 @@ def test_agrees_with_librosa_for_any_frame_and_hop(seed, frame_length, hop_lengt
         noisy_tune(seed),
         SMALL | {"frame_length": frame_length, "hop_length": hop_length},
     )
-    assert_agree(stimgen.pyin(tune, **options), librosa.pyin(tune, **options))
+    assert_agree(stimgen.pyin(tune, **options), librosa.pyin(tune, **options, **EXACT))
 
 
 @pytest.mark.parametrize("bins", [2, 4, 20])
