@@ -30,9 +30,12 @@ class Study:
     @classmethod
     def open(cls, folder: Path) -> "Study":
         if not (folder / "study.toml").is_file():
+            within = ", ".join(sorted(str(path.parent) for path in folder.glob("*/study.toml"))[:5])
             raise EarmarkError(
                 "this is not a study folder, as it has no study.toml",
-                "Check the name, or make a study with `earmark new`",
+                f"Name a study inside it: {within}"
+                if within
+                else "Check the name, or make a study with `earmark new`",
                 folder,
             )
         return cls(folder.resolve(), read_study_settings(folder / "study.toml"))

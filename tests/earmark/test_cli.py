@@ -60,3 +60,8 @@ def test_users_text_stays_text_on_a_page(tmp_path):
     html = page.write().read_text("utf-8")
     assert "<script>" not in html + (tmp_path / "figures" / "escape.svg").read_text("utf-8")
     assert 'src="a%23b%22.wav"' in html
+
+
+def test_a_folder_of_studies_names_them(earmark, tmp_path):
+    earmark("new", tmp_path / "songs", "--paradigm", "sung")
+    assert f"inside it: {tmp_path / 'songs'}" in earmark("build", tmp_path, status=1).err
