@@ -7,6 +7,7 @@ from analysis.decomposition.blocks import Array
 
 MAX_STEPS = 5000
 _WINDOW = 5
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,8 @@ def descend(
 
     Each step starts from a point carried on along the last move; that momentum is dropped
     whenever the loss rises. It ends when five steps together gain less than `tolerance` times
-    the loss, or times `floor` if that is larger. Returns the best generator, and whether it ended
-    so.
+    the loss, or times `floor` if that is larger, and the last loses no more than that. Returns
+    the best generator, and whether it ended so.
     """
     best, lowest = step(start)
     previous, run, history = best, 0, [lowest]
@@ -36,8 +37,10 @@ def descend(
         else:
             run = 0
         history.append(lowest)
-        if len(history) > _WINDOW and history[-1 - _WINDOW] - lowest <= tolerance * max(
-            lowest, floor
-        ):
+        scale = max(lowest, floor)
+        # A step that loses ground shows an inner solver that has yet to catch up, not a minimum.
+        steady = loss - lowest <= max(tolerance, _ROUNDING) * scale
+        level = len(history) > _WINDOW and history[-1 - _WINDOW] - lowest <= tolerance * scale
+        if steady and level:
             return best, True
     return best, False

@@ -5,13 +5,13 @@ import numpy as np
 from analysis.decomposition.blocks import Array, Problem
 from analysis.decomposition.descent import Solution, descend
 
-_SPLITTING_STEPS = 4
+_SPLITTING_STEPS = 6
 _ROTATION_STEPS = 60
 
 
 def fit_sparse(problem: Problem, start: Array, l1: float, l2: float, tolerance: float) -> Solution:
     if l1 and start.all():
-        start = _sparsest_rotation(start)
+        start = _sparsest_rotation(_shrunk(problem, start, l1, l2))
     elastic_net = _ElasticNet(problem, start, l1, l2)
 
     def step(generator: Array) -> tuple[Array, float]:
@@ -55,8 +55,8 @@ class _ElasticNet:
 
     def __init__(self, problem: Problem, start: Array, l1: float, l2: float) -> None:
         values, vectors = problem.spectrum
-        # This puts the threshold near the size of an entry of a unit-length column.
-        self._stiffness = l1 * np.sqrt(len(start))
+        # This puts the threshold at twice the size of an entry of a unit-length column.
+        self._stiffness = l1 * np.sqrt(len(start)) / 4
         shifted = values + l2 + self._stiffness
         inverse = 1 / np.where(shifted > 1e-13 * values[0], shifted, np.inf)
         self._inverse = vectors * inverse @ vectors.T
@@ -72,6 +72,22 @@ class _ElasticNet:
             self._dual = np.clip(shifted, -self._threshold, self._threshold)
             self._sparse = shifted - self._dual
         return self._sparse
+
+
+def _shrunk(problem: Problem, generator: Array, l1: float, l2: float) -> Array:
+    """Damp a dense generator by whichever ridge best trades its fit against its L1 norm.
+
+    With no penalty, G grows huge at frequencies that were filtered out of the data. Proximal
+    steps are of a fixed size, and would need thousands to bring it back.
+    """
+    values, vectors = problem.spectrum
+    curvature, rotated = values[:, None] + l2, vectors.T @ generator
+
+    def cost(kept: Array) -> float:
+        return float(np.sum(curvature * (kept - rotated) ** 2) + l1 * np.abs(vectors @ kept).sum())
+
+    damped = (rotated * curvature / (curvature + ridge) for ridge in l1 * np.logspace(-2, 2, 5))
+    return vectors @ min((rotated, *damped), key=cost)
 
 
 def _sparsest_rotation(generator: Array) -> Array:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter1d
 from sklearn.decomposition import PCA
 from sklearn.linear_model import ElasticNet
 
@@ -119,6 +120,14 @@ def test_the_objective_is_no_worse_than_adam_s(blocks, model):
     else:
         baseline, _ = adam_archetypes(blocks, AFTER, 3, model == "daa", max_steps=3000)
     assert decompose(blocks, 3, model=model, support=AFTER).loss <= baseline
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("l1", [1e-5, 1e-4])
+def test_filtered_responses_need_no_ridge_penalty(l1):
+    smooth = [gaussian_filter1d(b, 2, truncate=8) for b in planted([7, 12] * 4, noise=1)[0]]
+    without, slight = (decompose(smooth, 5, l1=l1, l2=l2, tolerance=1e-5) for l2 in (0, 1e-6))
+    assert without.loss == pytest.approx(slight.loss, rel=0.02)
 
 
 def test_restarts_keep_the_lowest_loss_and_follow_the_seed():
