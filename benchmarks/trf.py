@@ -2,8 +2,8 @@
 
     python benchmarks/trf.py [--quick] [--row backward|forward|brainstem|boosting|scaling]
 
-Each measurement runs in a process of its own. Time is that of the call, after imports and a
-small warm-up; memory is the peak of the whole process, data and libraries included.
+Each measurement runs in a process of its own. Time is the median of the calls, after imports
+and a small warm-up; memory is the peak of the whole process, data and libraries included.
 Eelbrain comes with the extra `bench`.
 """
 
@@ -22,6 +22,8 @@ import numpy as np
 from scipy import fft
 
 FS = 64
+# A shared machine's speed wanders, so a short call is repeated for as long as a long one takes.
+TIMED_SECONDS = 8
 ALPHAS = np.logspace(-4, 4, 9)
 WINDOWS = {"backward": (0.0, 0.3), "forward": (-0.15, 0.65)}
 
@@ -182,7 +184,7 @@ def _measure_here(
     warnings.simplefilter("ignore")
     prepare(Size(6, 3, 2), *options)()
     run, times = prepare(size, *options), []
-    while len(times) < 3 and sum(times) < 5:
+    while sum(times) < TIMED_SECONDS:
         start = time.perf_counter()
         r = run()
         times.append(time.perf_counter() - start)
