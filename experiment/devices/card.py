@@ -26,6 +26,9 @@ _START_LIMIT_S = 6.0  # an idle PulseAudio sink takes up to 2 s to wake
 _SETTLE_S = 0.3
 _SILENT_LIMIT_S = 2.0
 _RATE_TOLERANCE = 0.001  # some drivers report a measured rate
+# Two crystals part by less than this in the time watched.
+_WATCHED_S, _MOST_WANDER_S = 1.0, 0.00012
+_STARTS = 6
 
 
 class PortAudioCard:
@@ -39,16 +42,14 @@ class PortAudioCard:
         self.doubts: list[EarmarkError] = []
         ears, channels = self._layout(rig, stereo)
         self._feeder = Feeder(rate, ears, rig.triggers)
-        # Opening and starting make the threads that feed the card and fetch its time stamps.
-        with routed_to(self._device.sink), high_priority():
-            self._stream = self._open(rig, channels)
+        self._connect(rig, channels)
         self._watch = SinkWatch(self._device.sink)
-        self._timeline = Timeline(rate, self._stream.latency)
-        self._called_at = clock.now()
         self._closed = False
         try:
             self._start()
             self._check_driver(rig)
+            if self._device.sink and not self.doubts:
+                self._restart_until_steady(rig, channels)
         except BaseException:
             self.close()
             raise
@@ -75,16 +76,54 @@ class PortAudioCard:
         if not self._closed:
             self._closed = True
             self._watch.close()
-            # A driver whose device has gone may never return, here or as the program ends.
-            closing = threading.Thread(target=self._release, daemon=True)
-            closing.start()
-            closing.join(_SILENT_LIMIT_S)
-            if closing.is_alive():
-                atexit.unregister(import_lab("sounddevice")._exit_handler)
+            self._disconnect()
 
-    def _release(self) -> None:
-        self._stream.stop(ignore_errors=True)
-        self._stream.close(ignore_errors=True)
+    def _connect(self, rig: Rig, channels: int) -> None:
+        # Opening and starting make the threads that feed the card and fetch its time stamps.
+        with routed_to(self._device.sink), high_priority():
+            self._stream = self._open(rig, channels)
+        self._timeline = Timeline(self.rate, self._stream.latency)
+        self._called_at = self._clock.now()
+
+    def _disconnect(self) -> None:
+        stream = self._stream
+
+        def release() -> None:
+            stream.stop(ignore_errors=True)
+            stream.close(ignore_errors=True)
+
+        # A driver whose device has gone may never return, here or as the program ends.
+        closing = threading.Thread(target=release, daemon=True)
+        closing.start()
+        closing.join(_SILENT_LIMIT_S)
+        if closing.is_alive():
+            atexit.unregister(import_lab("sounddevice")._exit_handler)
+
+    def _restart_until_steady(self, rig: Rig, channels: int) -> None:
+        """A sound server's stamps are extrapolated from a stream's first moments.
+
+        If those were disturbed, the stamps run fast or slow, and are milliseconds off for many
+        seconds. A new stream gets a new estimate.
+        """
+        for start in range(_STARTS):
+            if start:
+                self._disconnect()
+                self._connect(rig, channels)
+                self._start()
+            if self._keeps_time():
+                return
+        cause = f"the times that the sound server gives for '{self.name}' wander"
+        fix = "Close other programs; if it persists, use a sync channel or record the sound"
+        self.doubts.append(EarmarkError(cause, fix))
+
+    def _keeps_time(self) -> bool:
+        first, until = self._timeline.origin, self._clock.now() + _WATCHED_S
+        while self._clock.now() < until:
+            self._clock.sleep(0.01)
+            self.check()
+            if abs(self._timeline.origin - first) > _MOST_WANDER_S:
+                return False
+        return True
 
     def _layout(self, rig: Rig, stereo: bool) -> tuple[int, int]:
         """Return how many channels carry the sound, and how many the stream has."""

@@ -28,6 +28,7 @@ class Timeline:
         self._origins: deque[float] = deque(maxlen=_SMOOTHED_BLOCKS)
         self._recent: deque[float] = deque(maxlen=_SMOOTHED_BLOCKS)
         self.frames = 0
+        self.origin = math.nan  # when frame 0 left the card, by the latest stamps
         self.stamped = True  # whether the driver says when a block will sound
 
     def advance(
@@ -51,6 +52,7 @@ class Timeline:
         step = self.stamped and bool(self._recent) and origin - max(self._recent) > _GAP_S
         if len(self._origins) == _SMOOTHED_BLOCKS:
             self._recent.append(origin)
+        self.origin = origin
         return origin + elapsed, underflow or step
 
 

@@ -14,6 +14,7 @@ from earmark.errors import EarmarkError
 from earmark.settings.rig import Rig
 from experiment.devices.booth import open_outputs
 from experiment.devices.errors import DeviceLost
+from experiment.devices.feeder import Timeline
 from tests.booth import first_calm, null_sink, wait_for
 
 pytestmark = pytest.mark.booth
@@ -47,9 +48,11 @@ def test_samples_sync_pulses_and_serial_codes_leave_together(serial_line):
                 outputs.send_press()
                 outputs.wait_for(playbacks[-1])
         wait_for(lambda: len(serial_line.codes) >= 45)
-        return playbacks, recording, outputs.drain()
+        return playbacks, recording, outputs.drain(), outputs.card.doubts
 
-    playbacks, recording, sent = first_calm(play_trials, lambda got: unbroken(*got[0]))
+    playbacks, recording, sent, _ = first_calm(
+        play_trials, lambda got: unbroken(*got[0]) and not got[-1]
+    )
     onsets, expected = recording.onsets(), np.zeros_like(recording.samples)
     for onset in onsets:
         expected[onset : onset + len(sound), :2] = sound * np.float32(0.3)
@@ -85,6 +88,29 @@ def test_an_underrun_is_counted_and_the_sounds_clock_follows_it(sound_server):
     heard = np.array([recording.time_of(frame) for frame in frames])
     assert min(heard - playback.onset - offsets) > 0.2
     assert np.abs([playback.position(time) for time in heard] - offsets).min() < 0.01
+
+
+@pytest.mark.parametrize("faulty_starts", [1, 99])
+def test_a_stream_whose_stamps_run_fast_is_started_again(sound_server, monkeypatch, faulty_starts):
+    streams = []
+
+    class Skewed(Timeline):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            self.skew = 0.005 * (len(streams) < faulty_starts)
+            streams.append(self)
+
+        def advance(self, frames, now, driver_now, driver_due, underflow):
+            driver_due += self.skew * self.frames / RATE
+            return super().advance(frames, now, driver_now, driver_due, underflow)
+
+    monkeypatch.setattr("experiment.devices.card.Timeline", Skewed)
+    with open_outputs(Rig(), RATE, 1) as outputs:
+        outputs.wait_for(outputs.play(noise(0.05)))
+    if faulty_starts == 1:
+        assert not streams[-1].skew
+    else:
+        assert ["wander" in str(doubt) for doubt in outputs.card.doubts] == [True]
 
 
 def test_a_stop_is_prompt_and_the_next_sound_does_not_wait_for_the_old_end(sound_server):
