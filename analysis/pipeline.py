@@ -3,19 +3,18 @@
 import errno
 import importlib
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import cast
-
-from filelock import FileLock, Timeout
 
 from analysis.cache import LIBRARIES
 from analysis.listeners import Listener, open_listener
 from analysis.recipes import Findings, Recipe
 from analysis.report import Outcome, add_methods, add_problems
 from earmark.errors import EarmarkError, warn
+from earmark.locks import exclusively
 from earmark.page import Page
 from earmark.records.provenance import record_provenance
 from earmark.study import Study
@@ -46,18 +45,9 @@ def new_report(study: Study, *, simulated: bool) -> Page:
     return Page(study.results / "report.html", f"Results of {study.root.name}", simulated=simulated)
 
 
-@contextmanager
-def one_analysis_at_a_time(study: Study) -> Iterator[None]:
-    study.cache.mkdir(exist_ok=True)
-    lock = FileLock(study.cache / "analysis.lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise EarmarkError("another analysis is running", "Wait for it", study.root) from None
-    try:
-        yield
-    finally:
-        lock.release()
+def one_analysis_at_a_time(study: Study) -> AbstractContextManager[None]:
+    refusal = EarmarkError("another analysis is running", "Wait for it", study.root)
+    return exclusively(study.cache / "analysis.lock", refusal)
 
 
 def analyze_listeners(

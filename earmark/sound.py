@@ -78,9 +78,8 @@ def write_sound(path: Path, samples: NDArray[np.floating], rate: int) -> None:
 
     Floating-point WAV is no choice: its header holds the time of writing, so no two are equal.
     """
-    peak = float(max(samples.max(initial=0), -samples.min(initial=0)))
-    if not peak <= 1:
-        raise EarmarkError(f"the peak, {peak:.3f}, is past full scale", "Lower the level", path)
+    if not (highest := peak(samples)) <= 1:
+        raise EarmarkError(f"the peak, {highest:.3f}, is past full scale", "Lower the level", path)
     with whole_file(path) as scratch:
         try:
             soundfile.write(scratch, samples, rate, subtype="PCM_24")
@@ -90,6 +89,10 @@ def write_sound(path: Path, samples: NDArray[np.floating], rate: int) -> None:
                 "Check that the disk has room and the folder is not read-only",
                 path,
             ) from None
+
+
+def peak(samples: NDArray[np.floating]) -> float:
+    return float(max(samples.max(initial=0), -samples.min(initial=0)))
 
 
 def rms(samples: NDArray[np.floating]) -> float:

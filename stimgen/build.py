@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from earmark.console import say
 from earmark.errors import EarmarkError, warn
 from earmark.files import scratch_beside, sha256, write_text
+from earmark.locks import exclusively
 from earmark.page import Page
 from earmark.records.manifest import BuiltItem, Manifest
 from earmark.records.questions import read_questions
@@ -42,20 +41,15 @@ def build_study(study: Study, subjects: int | None, workers: Workers) -> Path:
 @contextmanager
 def scratch_folder(study: Study) -> Iterator[Path]:
     """Yield an empty folder on the study's disk, which one build at a time may hold."""
-    study.cache.mkdir(exist_ok=True)
     scratch = scratch_path(study)
-    lock = FileLock(study.cache / "building.lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise EarmarkError("another build is running", "Wait for it to end", study.root) from None
-    try:
-        shutil.rmtree(scratch, ignore_errors=True)
-        scratch.mkdir()
-        yield scratch
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-        lock.release()
+    refusal = EarmarkError("another build is running", "Wait for it to end", study.root)
+    with exclusively(study.cache / "building.lock", refusal):
+        try:
+            shutil.rmtree(scratch, ignore_errors=True)
+            scratch.mkdir()
+            yield scratch
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _old_manifest(study: Study) -> Manifest | None:

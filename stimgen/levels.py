@@ -6,10 +6,6 @@ from numpy.typing import NDArray
 PEAK_CEILING = 0.99
 
 
-def peak(samples: NDArray[np.floating]) -> float:
-    return float(max(samples.max(initial=0), -samples.min(initial=0)))
-
-
 def fade_ends(samples: NDArray[np.floating], length: int) -> None:
     """Put a raised cosine of `length` samples on both ends of (time, ...) samples, in place."""
     length = min(length, len(samples) // 2)

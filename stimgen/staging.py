@@ -15,11 +15,10 @@ from earmark.records.manifest import BuiltFile, BuiltItem, Manifest
 from earmark.records.plan import Trial, plan_text
 from earmark.records.questions import QuestionBank
 from earmark.resources import versions
-from earmark.sound import read_sound, rms
+from earmark.sound import peak, read_sound, rms
 from earmark.study import Study
 from earmark.workers import Workers
 from stimgen.design import Design, Item
-from stimgen.levels import peak
 
 
 @dataclass(frozen=True)

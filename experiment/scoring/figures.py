@@ -21,8 +21,9 @@ def roc_figure(scores: Scores) -> Figure:
     fpr = ndtr(np.linspace(-5, 5, 200))
     for sensitivity in range(4):
         axes.plot(fpr, ndtr(ndtri(fpr) + sensitivity), color="0.8", linewidth=0.8, zorder=0)
-        corner = (float(ndtr(-sensitivity / 2)), float(ndtr(sensitivity / 2)))
-        axes.annotate(f"d′ = {sensitivity}", corner, color="0.5", size=8, va="top", zorder=0)
+        # Listeners gather round the line of no bias, so the labels keep to one side of it.
+        aside = (0.4, float(ndtr(ndtri(0.4) + sensitivity)) - 0.008)
+        axes.annotate(f"d′ = {sensitivity}", aside, color="0.5", size=8, va="top", zorder=0)
     for index, (stream, rows) in enumerate(_grouped(scores, "attend").items()):
         axes.scatter(
             [row["fpr"] for row in rows],

@@ -3,14 +3,13 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from earmark.errors import EarmarkError
 from earmark.files import write_text
+from earmark.locks import exclusively
 from earmark.records.events import Event, RunStarted
 from earmark.records.journal import Session
 
@@ -18,22 +17,13 @@ _SYNC_SECONDS = 0.5
 Observer = Callable[[Event], None]
 
 
-@contextmanager
-def session_lock(journal: Path) -> Iterator[None]:
-    """Keep other runs out of a session. The system frees the lock when a process dies."""
+def session_lock(journal: Path) -> AbstractContextManager[None]:
+    """Keep other runs out of a session."""
     folder = journal.parent
-    folder.parent.mkdir(exist_ok=True)
-    lock = FileLock(folder.with_name(f".{folder.name}.lock"), timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise EarmarkError(
-            "this session is running in another window", "Go on there, or stop it first", folder
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
+    refusal = EarmarkError(
+        "this session is running in another window", "Go on there, or stop it first", folder
+    )
+    return exclusively(folder.with_name(f".{folder.name}.lock"), refusal)
 
 
 class Journal:

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from earmark.errors import EarmarkError
 from earmark.files import fingerprint
 from earmark.settings.av import AvStimuli
-from earmark.sound import rms, write_sound
+from earmark.sound import peak, rms, write_sound
 from stimgen.av.clips import Clip
 from stimgen.av.pairing import Mixture
 from stimgen.design import Made
-from stimgen.levels import fade_ends, peak
+from stimgen.levels import fade_ends
 from stimgen.video.prepare import prepare_video
 from stimgen.video.track import read_track
 

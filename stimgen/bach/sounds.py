@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from earmark.settings.bach import BachStimuli
-from earmark.sound import rms, write_sound
+from earmark.sound import peak, rms, write_sound
 from earmark.tables import write_table
 from stimgen.bach.piece import Piece
 from stimgen.bach.placement import INSTRUMENTS, Vibrato
 from stimgen.design import Made
-from stimgen.levels import peak
 from stimgen.midi.rendering import render
 from stimgen.vibrato import add_vibratos
 

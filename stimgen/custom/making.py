@@ -9,10 +9,10 @@ from earmark.files import fingerprint
 from earmark.records.plan import Target
 from earmark.settings.custom import CustomStimuli
 from earmark.settings.video import VideoFormat
-from earmark.sound import rms, write_sound
+from earmark.sound import peak, rms, write_sound
 from earmark.tables import write_table
 from stimgen.design import Made
-from stimgen.levels import fade_ends, peak
+from stimgen.levels import fade_ends
 from stimgen.video.media import Media
 from stimgen.video.prepare import Excerpt, prepare_video
 from stimgen.video.track import read_track

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from earmark.errors import EarmarkError, warn
 from earmark.files import write_text
 from earmark.settings.sung import HumSettings, PitchSettings
-from earmark.sound import read_sound, write_sound
+from earmark.sound import peak, read_sound, write_sound
 from earmark.tables import table_text
 from stimgen.humming.chain import SILENCE_FIX, render_hum, why_silent
 from stimgen.humming.melody import Melody, extract_melody
-from stimgen.levels import PEAK_CEILING, peak
+from stimgen.levels import PEAK_CEILING
 from stimgen.pitch.samples import MAX_RATE, MIN_RATE
 
 # The formats that hold 24-bit samples.

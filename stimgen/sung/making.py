@@ -10,14 +10,14 @@ import soxr
 from numpy.typing import NDArray
 
 from earmark.settings.sung import SungStimuli
-from earmark.sound import write_sound
+from earmark.sound import peak, write_sound
 from earmark.study import random_stream
 from earmark.tables import write_table
 from stimgen.design import Made
 from stimgen.humming.chain import render_hum, why_silent
 from stimgen.humming.files import read_voice, write_f0
 from stimgen.humming.melody import extract_melody
-from stimgen.levels import PEAK_CEILING, fade_ends, frame_levels, is_sounding, peak, sounding_rms
+from stimgen.levels import PEAK_CEILING, fade_ends, frame_levels, is_sounding, sounding_rms
 from stimgen.sung.alignments import Tiers
 from stimgen.sung.excerpts import EXCERPTED, Excerpt, choose_places, cut
 from stimgen.sung.songs import Song
