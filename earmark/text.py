@@ -75,6 +75,10 @@ def _decode_legacy(raw: bytes, path: Path, first_odd_byte: int) -> str:
     unknown = EarmarkError(
         "the text is in a code page that the file does not name", _SAVE_AS_UTF8, path, place
     )
+    # These are UTF-8's accented letters, which the guess would garble far from its example.
+    if encoding == "cp1252" and re.search(rb"[\xc2\xc3][\x80-\xbf]", raw):
+        cause = "the text is UTF-8 but for a character on this line"
+        raise EarmarkError(cause, f"Type that character again. {_SAVE_AS_UTF8}", path, place)
     # Western text has accented letters here and there; runs of them mean another script.
     if encoding == "cp1252" and re.search(rb"[\x80-\xff]{3}", raw):
         raise unknown

@@ -22,7 +22,7 @@ def roc_figure(scores: Scores) -> Figure:
     for sensitivity in range(4):
         axes.plot(fpr, ndtr(ndtri(fpr) + sensitivity), color="0.8", linewidth=0.8, zorder=0)
         # Listeners gather round the line of no bias, so the labels keep to one side of it.
-        aside = (0.4, float(ndtr(ndtri(0.4) + sensitivity)) - 0.008)
+        aside = (0.3, float(ndtr(ndtri(0.3) + sensitivity)) - 0.008)
         axes.annotate(f"d′ = {sensitivity}", aside, color="0.5", size=8, va="top", zorder=0)
     for index, (stream, rows) in enumerate(_grouped(scores, "attend").items()):
         axes.scatter(

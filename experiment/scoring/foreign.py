@@ -29,6 +29,9 @@ def read_press_tables(presses: Path, targets: Path) -> list[PressTrial]:
     for path, rows in ((presses, press_rows), (targets, event_rows)):
         if not rows:
             raise EarmarkError("the table has no rows", "Check that it is the right file", path)
+    if not {"role", "instrument"} & event_rows[0].cells.keys():
+        fix = "If some are distractors, name the column that says so 'role' or 'instrument'"
+        warn("every event counts as a target, so there is no d′", fix, targets)
     pressed: dict[tuple[str, str], list[Row]] = defaultdict(list)
     names: dict[str, str] = {}
     for row in press_rows:

@@ -1,9 +1,15 @@
 """`earmark score` on journals and tables whose scores can be counted by eye."""
 
+import contextlib
+
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from earmark.errors import EarmarkError
 from earmark.records import events as ev
+from earmark.records.journal import read_session
 from earmark.records.plan import Target, Trial
 from earmark.records.questions import Question
 from earmark.scaffold import create_study
@@ -99,6 +105,19 @@ def test_a_damaged_journal_is_named_and_the_others_are_scored(earmark, pressed, 
     assert set(table(pressed / "results" / "scores.tsv").subject) == {"01"}
 
 
+@settings(max_examples=300)
+@given(st.floats(0, 1), st.integers(0, 200), st.binary(max_size=4) | st.sampled_from([b"9", b"\n"]))
+def test_any_damage_to_a_journal_gives_a_session_or_a_message(tmp_path_factory, at, lost, added):
+    answers = [(Question(text="Who?", choices=("a", "b"), answer=1), 1)]
+    attempts = attempt(1, 1, [2.5], answers), attempt(2, 2, [6.5])
+    path = write_journal(tmp_path_factory.mktemp("study"), "01", 2, *attempts)
+    whole = path.read_bytes()
+    start = int(at * len(whole))
+    path.write_bytes(whole[:start] + added + whole[start + lost :])
+    with contextlib.suppress(EarmarkError):
+        assert read_session(path).runs
+
+
 def test_questions_excerpts_and_forms(earmark, study):
     markup = "=1+1<script>alert(1)</script>"
     content = Question(text="Who?", choices=("a", markup, "c", "d"), answer=1)
@@ -178,3 +197,8 @@ def test_tables_that_do_not_fit_are_refused(score_tables, tmp_path, rows, messag
 def test_a_misspelt_stream_draws_a_warning(score_tables, name):
     said = score_tables("subject,trial,attend,time\nA,1,guitar,3", f"{VIBRATOS}1;12;{name}\n").err
     assert ("line 5, column 'Instrument'" in said and "'guitar'?" in said) == (name != "violin")
+
+
+def test_events_whose_kind_is_in_an_unknown_column_draw_a_warning(score_tables):
+    said = score_tables("subject,trial,time\nA,1,3", "trial,onset,voice\n1,2,guitar\n1,6,piano").err
+    assert "every event counts as a target" in said
