@@ -11,6 +11,7 @@ from analysis.cache import Step, Stored, step
 from analysis.features import envelopes, events
 from analysis.preprocessing.filters import Samples, butterworth
 from earmark.errors import EarmarkError
+from earmark.records.pitch import read_f0
 from earmark.settings.cortical_analysis import Features
 from earmark.sound import open_sound, read_sound
 from earmark.study import Study
@@ -30,6 +31,7 @@ class Material:
     f0: str | None = None  # `time`, `f0`
     notes: str | None = None  # `onset`; without it, notes are found in the pitch track
     words: str | None = None  # `onset`
+    own_f0: bool = False  # whether the build tracked the pitch, or else a user's table gives it
 
     def file_for(self, feature: str) -> str | None:
         tables = {"pitch": self.f0, "note_onsets": self.notes or self.f0, "word_onsets": self.words}
@@ -60,15 +62,19 @@ def _compute(
     sound, file = study.path(material.sound), study.path(material.file_for(name) or "")
     with open_sound(sound) as opened:
         length = round(opened.frames * rate / opened.samplerate)
+    read_track = read_f0 if material.own_f0 else _users_pitch_track
     if length < 2:
         values = np.zeros(length, np.float32)  # the trial will be left out as too short
     elif file == sound:
         values = _acoustic(sound, name, settings, rate)
     elif name == "pitch":
-        values = events.relative_pitch(*_pitch_track(file), rate, length)
+        times, f0 = read_track(file)
+        values = events.relative_pitch(times, f0, rate, length)
     elif name == "note_onsets" and not material.notes:
+        times, f0 = read_track(file)
         onsets = events.sung_note_onsets(
-            *_pitch_track(file),
+            times,
+            f0,
             step_semitones=settings.note_step_semitones,
             shortest_s=settings.shortest_note_s,
         )
@@ -100,7 +106,7 @@ def _acoustic(path: Path, name: str, settings: Features, rate: float) -> Samples
     return envelope if name == "envelope" else envelopes.onset_envelope(envelope, rate)
 
 
-def _pitch_track(path: Path) -> tuple[events.Floats, events.Floats]:
+def _users_pitch_track(path: Path) -> events.Floats:
     rows = read_table(path, ["time", "f0"])
     times = np.array([row.number("time", 0) for row in rows])
     if not rows:
@@ -111,4 +117,4 @@ def _pitch_track(path: Path) -> tuple[events.Floats, events.Floats]:
         0.0 if (row.get("f0") or "").lower() in _UNVOICED else row.number("f0", 0, _MAX_F0_HZ)
         for row in rows
     ]
-    return times, np.array(f0)
+    return np.array([times, f0])

@@ -15,9 +15,10 @@ def _material(study: Study, trial: Trial) -> Material:
         path = str(PurePosixPath(trial.stimulus).with_name(name))
         return path if study.path(path).is_file() else None
 
-    if trial.condition == "speech":
-        return Material(trial.stimulus, f0=built("speech-f0.tsv"), words=built("speech-words.tsv"))
-    return Material(trial.stimulus, f0=built("f0.tsv"), words=built("sung-words.tsv"))
+    spoken = trial.condition == "speech"
+    f0 = built("speech-f0.tsv" if spoken else "f0.tsv")
+    words = built("speech-words.tsv" if spoken else "sung-words.tsv")
+    return Material(trial.stimulus, f0=f0, words=words, own_f0=True)
 
 
 _RECIPE = CorticalRecipe(_material, "each stimulus")

@@ -1,4 +1,4 @@
-"""`earmark hum`, and the table of a pitch track."""
+"""`earmark hum`: from one sound file to another."""
 
 from pathlib import Path
 
@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from earmark.errors import EarmarkError, warn
-from earmark.files import write_text
+from earmark.records.pitch import write_f0
 from earmark.settings.sung import HumSettings, PitchSettings
 from earmark.sound import peak, read_sound, write_sound
-from earmark.tables import table_text
 from stimgen.humming.chain import SILENCE_FIX, render_hum, why_silent
-from stimgen.humming.melody import Melody, extract_melody
+from stimgen.humming.melody import extract_melody
 from stimgen.levels import PEAK_CEILING
 from stimgen.pitch.samples import MAX_RATE, MIN_RATE
 
@@ -33,7 +32,7 @@ def hum_file(source: Path, target: Path, f0_table: Path | None) -> None:
         hummed /= excess
         warn(f"the hum was lowered by {20 * np.log10(excess):.1f} dB so as not to clip", "", target)
     if f0_table:
-        write_f0(f0_table, melody)
+        write_f0(f0_table, melody.f0, melody.step_s)
     write_sound(target, hummed, rate)
 
 
@@ -45,22 +44,6 @@ def read_voice(path: Path) -> tuple[NDArray[np.float32], int]:
             f"the rate is {rate} Hz", f"Export it at {MIN_RATE} to {MAX_RATE} Hz", path
         )
     return samples, rate
-
-
-def write_f0(path: Path, melody: Melody) -> None:
-    rows = (
-        {"time": round(frame * melody.step_s, 6), "f0": round(hz, 3)}
-        for frame, hz in enumerate(melody.f0.tolist())
-    )
-    write_text(path, table_text(rows, ["time", "f0"]))
-
-
-def read_f0(path: Path) -> NDArray[np.float64]:
-    """Return times and pitches, shape (2, frame), of a table that `write_f0` wrote.
-
-    A track passes the row limit of users' tables within ten minutes, hence NumPy's reader.
-    """
-    return np.loadtxt(path, skiprows=1, ndmin=2, encoding="utf-8").T
 
 
 def _check_targets(source: Path, target: Path, f0_table: Path | None) -> None:

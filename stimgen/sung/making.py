@@ -9,13 +9,14 @@ import numpy as np
 import soxr
 from numpy.typing import NDArray
 
+from earmark.records.pitch import write_f0
 from earmark.settings.sung import SungStimuli
 from earmark.sound import peak, write_sound
 from earmark.study import random_stream
 from earmark.tables import write_table
 from stimgen.design import Made
 from stimgen.humming.chain import render_hum, why_silent
-from stimgen.humming.files import read_voice, write_f0
+from stimgen.humming.files import read_voice
 from stimgen.humming.melody import extract_melody
 from stimgen.levels import PEAK_CEILING, fade_ends, frame_levels, is_sounding, sounding_rms
 from stimgen.sung.alignments import Tiers
@@ -42,9 +43,9 @@ class Recipe:
             _write_alignments(folder, version, [self.alignments[path] for path in paths], onsets)
         melody = extract_melody(sounds["sung"], rate, settings.pitch, settings.hum)
         sounds["hum"] = render_hum(melody, len(sounds["sung"]), rate, settings.hum)
-        write_f0(folder / "f0.tsv", melody)
+        write_f0(folder / "f0.tsv", melody.f0, melody.step_s)
         intonation = extract_melody(sounds["speech"], rate, settings.pitch, settings.hum)
-        write_f0(folder / "speech-f0.tsv", intonation)
+        write_f0(folder / "speech-f0.tsv", intonation.f0, intonation.step_s)
         no_melody = why_silent(sounds["hum"], melody, settings.hum)
         warnings = [f"In the sung version, {no_melody}."] if no_melody else []
         warnings += match_levels(sounds, settings, silent=["hum"] if no_melody else [])

@@ -9,12 +9,12 @@ from earmark.console import track
 from earmark.files import fingerprint, whole_file
 from earmark.page import Page
 from earmark.records.manifest import BuiltItem, Manifest
+from earmark.records.pitch import read_f0
 from earmark.records.plan import SUNG_VERSIONS, Trial
 from earmark.records.questions import Question
 from earmark.resources import versions
 from earmark.settings.study import SungSettings
 from earmark.study import Study
-from stimgen.humming.files import read_f0
 from stimgen.sung.excerpts import EXCERPTED, Excerpt
 from stimgen.sung.figure import song_figure
 from stimgen.sung.songs import stimulus_path

@@ -1,13 +1,17 @@
-"""A custom study's own tables as features."""
+"""Tables as features."""
 
 import numpy as np
 import pytest
 
 from analysis.features.built import Material, feature_step
+from analysis.recipes import sung
 from earmark.errors import EarmarkError
+from earmark.records.pitch import write_f0
+from earmark.records.plan import Trial
 from earmark.settings.study import CustomSettings
 from earmark.sound import write_sound
 from earmark.study import Study
+from earmark.tables import MAX_ROWS
 
 
 @pytest.fixture
@@ -41,3 +45,14 @@ def test_onsets_become_impulses(feature, name, table):
 def test_a_bad_pitch_track_is_refused(feature, rows, said):
     with pytest.raises(EarmarkError, match=said):
         feature("pitch", "f0", f"time,f0\n{rows}")
+
+
+def test_a_long_songs_own_pitch_track_is_not_held_to_the_limit_of_users_tables(tmp_path):
+    study, step_s = Study(tmp_path, CustomSettings(paradigm="custom")), 128 / 44100
+    f0 = np.repeat([110.0, 220.0, 440.0], MAX_ROWS // 2)
+    write_f0(tmp_path / "f0.tsv", f0, step_s)
+    write_sound(tmp_path / "sung.wav", np.zeros(round(len(f0) * step_s * 100)), 100)
+    trial = Trial(trial=1, block=1, item="song", condition="sung", stimulus="sung.wav")
+    settings = study.settings.analysis.features
+    made = feature_step(study, sung._material(study, trial), "pitch", settings, 10, str)
+    assert made.get().arrays["values"][[100, 4000, -100], 0].tolist() == [-12, 0, 12]
