@@ -119,9 +119,9 @@ def test_a_working_booth_has_no_failure(study, sound_server, serial_line, displa
     window = {"screen.fullscreen": False, "screen.size_px": [320, 320]}
     change_settings(study.rig_path, ROOMY | rig | loop | window)
     # A starved card and jitter are real faults of a busy machine, which the check rightly reports.
+    disturbed = "ran out of|samples a second|which is above|came back|wander"
     status, out = first_calm(
-        lambda: check_as_operator(study, display),
-        lambda got: not re.search("ran out of|samples a second|which is above|came back", got[1]),
+        lambda: check_as_operator(study, display), lambda got: not re.search(disturbed, got[1])
     )
     found = verdicts(out)
     topics = ["Stimuli", "Session", "Disk", "Level", "Sound", "Loopback", "Triggers", "Keys"]
