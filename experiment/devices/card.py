@@ -169,7 +169,8 @@ class PortAudioCard:
         except import_lab("sounddevice").PortAudioError as error:
             raise self._refusal(error) from None
         limit = self._clock.now() + _START_LIMIT_S
-        while self._timeline.frames < (self._stream.latency + _SETTLE_S) * self.rate:
+        # One buffer to fill it, and another to flush those stamps out of the timeline's median.
+        while self._timeline.frames < (2 * self._stream.latency + _SETTLE_S) * self.rate:
             if self._clock.now() > limit:
                 raise self._refusal("it takes no samples")
             self._clock.sleep(0.01)

@@ -120,9 +120,11 @@ def test_a_working_booth_has_no_failure(study, sound_server, serial_line, displa
     change_settings(study.rig_path, ROOMY | rig | loop | window)
     # A starved card and jitter are real faults of a busy machine, which the check rightly reports.
     disturbed = "ran out of|samples a second|which is above|came back|wander"
-    status, out = first_calm(
-        lambda: check_as_operator(study, display), lambda got: not re.search(disturbed, got[1])
-    )
+    # A recorder keeps the null sink running at a fixed period, as a card does.
+    with sound_server.record():
+        status, out = first_calm(
+            lambda: check_as_operator(study, display), lambda got: not re.search(disturbed, got[1])
+        )
     found = verdicts(out)
     topics = ["Stimuli", "Session", "Disk", "Level", "Sound", "Loopback", "Triggers", "Keys"]
     # Xvfb has no refresh to keep in step with, and is only as fast as the machine is idle.
