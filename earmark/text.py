@@ -69,14 +69,14 @@ def _decode_legacy(raw: bytes, path: Path, first_odd_byte: int) -> str:
     """Guess a code page aloud, since a file does not say which one it is in."""
     if 0 in raw:
         raise EarmarkError("this is not a text file", _SAVE_AS_UTF8, path)
-    encoding = locale.getencoding() if sys.platform == "win32" else "cp1252"
+    encoding = _system_code_page()
     line = raw.count(b"\n", 0, first_odd_byte)
     place = f"line {line + 1}"
     unknown = EarmarkError(
         "the text is in a code page that the file does not name", _SAVE_AS_UTF8, path, place
     )
-    # These are UTF-8's accented letters, which the guess would garble far from its example.
-    if encoding == "cp1252" and re.search(rb"[\xc2\xc3][\x80-\xbf]", raw):
+    # The guess would garble the UTF-8 part, far from the example that it shows.
+    if _partly_utf8(raw, encoding):
         cause = "the text is UTF-8 but for a character on this line"
         raise EarmarkError(cause, f"Type that character again. {_SAVE_AS_UTF8}", path, place)
     # Western text has accented letters here and there; runs of them mean another script.
@@ -95,3 +95,21 @@ def _decode_legacy(raw: bytes, path: Path, first_odd_byte: int) -> str:
         place,
     )
     return text
+
+
+def _system_code_page() -> str:
+    return locale.getencoding() if sys.platform == "win32" else "cp1252"
+
+
+def _partly_utf8(raw: bytes, code_page: str) -> bool:
+    """Legacy text is UTF-8 here and there by chance, so what decodes must outweigh the rest."""
+    # Western text next to never has the pairs that are UTF-8's accented Latin letters.
+    if code_page == "cp1252" and re.search(rb"[\xc2-\xc5][\x80-\xbf]", raw):
+        return True
+    balance = 0
+    for run in re.finditer(rb"[\x80-\xff]+", raw):
+        try:
+            balance += len(run[0].decode())
+        except UnicodeDecodeError:
+            balance -= len(run[0])
+    return balance > 0

@@ -46,6 +46,33 @@ def test_a_western_code_page_is_read_and_the_guess_is_shown(tmp_path):
         assert values(tmp_path / "t.csv")[0] == ("Café noir", 1.5)
 
 
+def test_western_text_that_is_utf8_by_chance_is_still_western(tmp_path):
+    (tmp_path / "t.csv").write_bytes("item,rest_s\n„groß“,1".encode("cp1252"))
+    with pytest.warns(EarmarkWarning, match="cp1252"):
+        assert values(tmp_path / "t.csv") == [("„groß“", 1)]
+
+
+@pytest.mark.parametrize("word", ["Café", "nůž", "łza", "α or β", "песня", "歌う", "don’t, won’t"])
+@pytest.mark.parametrize("windows_page", [None, "cp1250", "cp1251", "cp932"])
+def test_utf8_with_a_stray_byte_is_refused_in_any_script(tmp_path, monkeypatch, word, windows_page):
+    if windows_page:
+        monkeypatch.setattr("earmark.text._system_code_page", lambda: windows_page)
+    content = f'item,rest_s\n"{word} {word}",1\n'.encode() + b"Zo\xebs,2"
+    (tmp_path / "t.csv").write_bytes(content)
+    with pytest.raises(EarmarkError, match="line 3: the text is UTF-8 but for"):
+        values(tmp_path / "t.csv")
+
+
+@pytest.mark.parametrize(
+    ("word", "page"), [("żółć", "cp1250"), ("Песня о лете", "cp1251"), ("夏の歌です", "cp932")]
+)
+def test_the_systems_own_code_page_is_read(tmp_path, monkeypatch, word, page):
+    monkeypatch.setattr("earmark.text._system_code_page", lambda: page)
+    (tmp_path / "t.csv").write_bytes(f"item,rest_s\n{word},1".encode(page))
+    with pytest.warns(EarmarkWarning, match=page):
+        assert values(tmp_path / "t.csv") == [(word, 1)]
+
+
 def test_a_workbook_with_the_table_on_its_second_sheet(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes"])
