@@ -97,6 +97,7 @@ def test_a_workbook_with_the_table_on_its_second_sheet(tmp_path):
         (b"item,rest_s\na,1_0", "'1_0' is not a number"),
         ("item,rest_s\nпесня,1".encode("cp1251"), "line 2: the text is in a code page"),
         ("item,rest_s\nCafé,1\n".encode() + b"Zo\xeb,2", "line 3: the text is UTF-8 but for"),
+        ("item,rest_s\nłza,1\n".encode() + b"Zo\xeb,2", "line 3: the text is UTF-8 but for"),
         (CLEAN.encode("utf-16")[:-1], "cut off"),
         (b"PK\x03\x04 cut", "not a readable workbook"),
         (b"RIFF\0\0\0\0WAVE\xff", "not a text file"),
