@@ -20,6 +20,7 @@ from analysis.recordings.recording import (
     Signal,
     check_channel_count,
     damaged,
+    header_text,
     read_bytes,
     volts_per,
 )
@@ -113,10 +114,10 @@ def companions(path: Path) -> tuple[Path, Path]:
 def _read_sections(path: Path) -> _Sections:
     require_file(path, max_bytes=MAX_TEXT_BYTES)
     content = path.read_bytes()
-    try:
-        text = content.decode("utf-16" if content.startswith(codecs.BOM_UTF16_LE) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")  # the format's other code page
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = content.decode("utf-16", errors="replace")
+    else:  # by line, so that a comment in another encoding cannot change a unit
+        text = "\n".join(map(header_text, content.splitlines()))
     if not re.match(r"\s*Brain ?Vision", text, re.I):
         raise damaged(path, "the file does not begin as BrainVision's headers and markers do")
     sections: _Sections = {}

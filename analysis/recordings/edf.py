@@ -19,6 +19,7 @@ from analysis.recordings.recording import (
     Signal,
     check_channel_count,
     damaged,
+    header_text,
     read_bytes,
     spans,
     volts_per,
@@ -148,17 +149,9 @@ def _read_header(path: Path) -> tuple[bytes, dict[str, list[str]]]:
     content, fields = read_bytes(path, _BLOCK, _BLOCK * count).tobytes(), {}
     for name, width in _FIELDS.items():
         cells = (content[i * width : (i + 1) * width].strip(b" \0") for i in range(count))
-        fields[name] = [_text(cell) for cell in cells]
+        fields[name] = [header_text(cell) for cell in cells]
         content = content[count * width :]
     return top, fields
-
-
-def _text(cell: bytes) -> str:
-    """The format allows ASCII only, yet µV is found in two encodings."""
-    try:
-        return cell.decode()
-    except UnicodeDecodeError:
-        return cell.decode("latin-1")
 
 
 def _numbers(cells: Sequence[str], what: str, path: Path) -> NDArray[np.float64]:

@@ -97,6 +97,14 @@ def volts_per(unit: str) -> float | None:
     return _VOLTS.get(unit.strip().casefold().removesuffix("s"))
 
 
+def header_text(content: bytes) -> str:
+    """Decode one line or field of a header, where µV is found in two encodings."""
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
 def damaged(path: Path, cause: str) -> EarmarkError:
     return EarmarkError(cause, COPY_AGAIN, path)
 

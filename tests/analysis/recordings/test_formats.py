@@ -153,6 +153,36 @@ def test_brainvision_by_channel_and_as_notepad_saves_it(tmp_path, encoding):
     assert np.allclose(everything(header) * 1e6, wander(), atol=0.11)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_a_comment_in_another_encoding_leaves_the_units_alone(tmp_path, encoding):
+    options = {"sfreq": 500, "ch_names": NAMES, "fname_base": "a", "folder_out": tmp_path}
+    pybv.write_brainvision(data=wander() * 1e-6, fmt="binary_int16", **options)
+    header = tmp_path / "a.vhdr"
+    comment = "\nKappe zu groß\n".encode("cp1252")
+    header.write_bytes(header.read_text("utf-8").encode(encoding) + comment)
+    assert np.allclose(everything(header) * 1e6, wander(), atol=0.11)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_a_utf16_header_cut_inside_a_letter_is_named_as_cut_off(tmp_path, encoding):
+    header = tmp_path / "a.vhdr"
+    write_brainvision(header, dict.fromkeys(NAMES, "µV"), 500, [wander()], [], "")
+    text = "\ufeff" + header.read_text("utf-8").split("Ch3=")[0]
+    header.write_bytes(text.encode(encoding) + b"C")
+    with pytest.raises(EarmarkError, match="cut off or damaged where it gives Ch3"):
+        everything(header)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_microvolts_in_edf_in_either_encoding(tmp_path, encoding):
+    path = tmp_path / "a.edf"
+    write_edf(path, NAMES, 500, 6, [wander()], [], "")
+    content, unit = path.read_bytes(), b"uV".ljust(8)
+    assert content.count(unit) == len(NAMES)
+    path.write_bytes(content.replace(unit, "µV".encode(encoding).ljust(8)))
+    assert np.allclose(everything(path) * 1e6, wander(), atol=0.051)
+
+
 def test_scaled_trigger_lines_and_other_rates_in_edf(tmp_path):
     line = np.zeros(3000)
     line[[100, 101, 900, 901]] = [17, 17, 201, 201]
