@@ -7,6 +7,7 @@ from sklearn.decomposition import PCA
 from sklearn.linear_model import ElasticNet
 
 from analysis import Decomposition, choose_decomposition, decompose
+from analysis.decomposition.sparse import fit_sparse
 from benchmarks.decomposition_adam import adam_archetypes, adam_sparse
 from earmark.errors import EarmarkError, EarmarkWarning
 from tests.analysis.decomposition.planted import COURSES, TIMES, planted
@@ -57,6 +58,42 @@ def test_planted_sparse_components_come_back(start, anneal):
     for weights, course in zip(fit.generator.T, COURSES, strict=True):
         assert np.corrcoef(weights, course)[0, 1] > 0.98
         assert not weights[course == 0].any()
+
+
+@pytest.fixture
+def sparse_fits(monkeypatch):
+    """Collect the λ₁, first generator and last generator of each run of the solver."""
+    fits = []
+
+    def watched(problem, start, l1, *rest):
+        solution = fit_sparse(problem, start, l1, *rest)
+        fits.append((l1, start, solution.generator))
+        return solution
+
+    monkeypatch.setattr("analysis.decomposition.solving.fit_sparse", watched)
+    return fits
+
+
+@pytest.mark.parametrize(
+    ("anneal", "steps"), [(True, [0, 1e-5, 1e-4, 1e-3, 0.01, 0.05]), (False, [0.05])]
+)
+def test_annealing_climbs_the_grid_each_fit_from_the_last(blocks, sparse_fits, anneal, steps):
+    decompose(blocks, 3, l1=0.05, anneal=anneal)
+    penalties, firsts, lasts = zip(*sparse_fits, strict=True)
+    assert list(penalties) == steps
+    assert np.array_equal(firsts[1:], lasts[:-1])
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_random_start_follows_the_seed_and_the_pca_start_does_not(blocks, model):
+    def fitted(start, seed):
+        # Stop early and do not anneal, or every start ends at the same minimum.
+        options = {"model": model, "anneal": False, "tolerance": 1e-3}
+        return decompose(blocks, 3, start=start, seed=seed, **options).generator
+
+    assert np.array_equal(fitted("pca", 1), fitted("pca", 2))
+    assert np.array_equal(fitted("random", 1), fitted("random", 1))
+    assert not np.allclose(fitted("random", 1), fitted("random", 2))
 
 
 @pytest.mark.parametrize("model", MODELS)

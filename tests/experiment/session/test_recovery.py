@@ -1,9 +1,11 @@
+import errno
 import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -93,6 +95,46 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(study, tmp_path):
         assert left is None or (whole.startswith(left) and b"\n" in left)
         recover(study, left, unbroken)
     assert lefts[0] is None, "a journal never exists without its whole first line"
+
+
+def on_journal_sync(monkeypatch, study, act):
+    """Call `act(size)` whenever the journal is forced to the disk, as a power cut requires."""
+    path, sync = study.journal_path("01"), os.fsync
+
+    def watched(descriptor):
+        status = os.fstat(descriptor)
+        if path.exists() and os.path.samestat(status, path.stat()):
+            act(status.st_size)
+        sync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", watched)
+
+
+def test_lines_are_forced_to_the_disk_during_a_trial_and_at_the_end(study, monkeypatch):
+    path, sizes, synced, waits = study.journal_path("01"), [0], threading.Condition(), []
+
+    def note(size):
+        with synced:
+            sizes.append(size)
+            synced.notify()
+
+    def wait_for_the_disk(seat):
+        with synced:
+            waits.append(synced.wait_for(lambda: sizes[-1] == path.stat().st_size, timeout=10))
+
+    on_journal_sync(monkeypatch, study, note)
+    run_directed(study, at_sound(2, wait_for_the_disk))
+    assert waits == [True]
+    assert sizes[-1] == path.stat().st_size
+
+
+def test_a_disk_that_refuses_the_lines_later_is_reported(study, monkeypatch):
+    def refuse(size):
+        raise OSError(errno.EIO, "Input/output error")
+
+    on_journal_sync(monkeypatch, study, refuse)
+    with pytest.raises(EarmarkError, match=r"journal cannot be written \(Input/output error\)"):
+        run_directed(study)
 
 
 def test_a_torn_last_line_is_passed_over_and_scores_the_same(study, earmark):

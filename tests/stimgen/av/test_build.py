@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import numpy as np
@@ -67,6 +68,22 @@ def test_levels_sums_and_videos(folder, earmark):
             expected = {"A": "sources/None", "AVa": attended, "AVu": pair.popitem()[1]}
             assert f"sources/{shown}" == expected[trial.condition]
     assert "All 32 stimuli" in (folder / "stimuli" / "index.html").read_text(encoding="utf-8")
+
+
+def test_the_page_counts_what_the_plans_hold(folder, earmark):
+    earmark("build", folder, "--subjects", 5)
+    page = (folder / "stimuli" / "index.html").read_text(encoding="utf-8")
+    balance = page.partition("<tbody>")[2].partition("</tbody>")[0]
+    rows = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in balance.split("<tr>")[1:]]
+    assert sorted(row[0] for row in rows) == ["A", "AVa", "AVi", "AVu"]
+    plans = [read_plan(path) for path in (folder / "plans").glob("sub-*.tsv")]
+    for condition, trials, stimuli, listeners, female, male, mean in rows:
+        # The fifth listener hears again what the first did.
+        assert (trials, stimuli, listeners) == ("10", "8", "1 to 2")
+        heard = [[trial for trial in plan if trial.condition == condition] for plan in plans]
+        firsts = [own[0].attend for own in heard]
+        assert (int(female), int(male)) == (firsts.count("female"), firsts.count("male"))
+        assert float(mean) == pytest.approx(np.mean([t.trial for own in heard for t in own]))
 
 
 def test_workers_change_no_byte_and_a_rebuild_makes_what_changed(folder, tmp_path, earmark):

@@ -1,10 +1,12 @@
 import re
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 import soundfile
 
+from earmark.page import Page
 from earmark.records.manifest import read_manifest
 from earmark.settings.bach import BachStimuli
 from earmark.settings.editing import change_settings
@@ -117,6 +119,22 @@ def test_the_page_plays_each_sound_and_keeps_names_as_text(earmark, tmp_path):
     assert sorted(links) == sorted(path.name for path in study.stimuli.glob("*/*.wav"))
     assert len(links) == 5 and html.count("<img") == 2
     assert "Übung &amp; co" in html and "median (Hz)" in html
+
+
+def test_the_page_marks_each_vibrato_on_its_note(earmark, tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(Page, "figure", lambda page, figure, caption: figures.append(figure))
+    study = small_study(tmp_path / "s")
+    earmark("build", study.root, "--subjects", 1)
+    [roll] = figures[-1].axes
+    vibratos = table(study, "vibratos").sort_values("instrument")
+    notes = vibratos[["onset", "instrument"]].merge(table(study, "notes"))
+    assert list(notes.instrument) == ["guitar", "piano"]
+    triangles = np.vstack([line.get_xydata() for line in roll.lines if line.get_marker() == "v"])
+    assert triangles == pytest.approx(np.c_[notes.onset, notes.pitch + 2])
+    bands = [path.get_extents() for drawn in roll.collections[1::2] for path in drawn.get_paths()]
+    spans = np.array([(band.x0, band.width) for band in bands])
+    assert spans == pytest.approx(vibratos[["onset", "duration"]].to_numpy())
 
 
 LATE_PIANO = [note for note in PIECE if note.track == 1 or note.onset > 3]
